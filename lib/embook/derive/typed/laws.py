@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from embook.derive.formulas import laws
 from embook.derive.formulas.dependence import free_symbols, member, moved
@@ -37,6 +38,14 @@ _CATEGORICAL = ("Categorical", "Cat", "Multinomial", "Multinom", "Multi", "Mult"
 _SUMMABLE = ("Poisson", "Binomial", "Normal")  # whose densities show where they have support
 _FAMILY = r"Give the probabilities as a whole family: (\pi_1, …, \pi_m)."
 STATES = "states the model"
+
+
+class _Distribution(NamedTuple):
+    """The right side of a statement, as it was read."""
+
+    law: Formula | None  # if it is one that has a name
+    density: Formula
+    label: Formula | None  # the index of the outcomes, if it is categorical
 
 
 @dataclass(frozen=True)
@@ -120,7 +129,7 @@ def density_statement(work: Work, statement: Statement) -> bool:
             r"as binary, and for more write \Pr(z_i = j) with an index j."
         )
     law = laws.Categorical(density) if label is not None else law
-    _state(work, target, conditions, right, law, density, label)
+    _state(work, target, conditions, right, _Distribution(law, density, label))
     return True
 
 
@@ -198,12 +207,13 @@ def _one_law(work: Work, target: Mention, conditions: Conditions, side: Side) ->
     found = moved(found, _own_indices(target))
     law = found if found.op == "law" else None
     density = found if law is None else law.args[0] if label else laws.density(law, z)
+    read = _Distribution(law, density, label)
     if conditions.bounds and law is not None and not work.trusts(side):
         _claim_truncation(work, target, conditions, side, law)
     elif _is_new(work, target, conditions):
-        _state(work, target, conditions, side, law, density, label)
+        _state(work, target, conditions, side, read)
     elif not work.trusts(side):
-        _claim_law(work, Mention(z.data, z.args), conditions, side, law, density, label)
+        _claim_law(work, Mention(z.data, z.args), conditions, side, read)
 
 
 def _categorical(side: Side, target: Mention) -> tuple[Formula, Formula] | None:
@@ -306,14 +316,9 @@ def _is_new(work: Work, target: Mention, conditions: Conditions) -> bool:
 
 
 def _state(
-    work: Work,
-    target: Mention,
-    conditions: Conditions,
-    side: Side,
-    law: Formula | None,
-    density: Formula,
-    label: Formula | None,
+    work: Work, target: Mention, conditions: Conditions, side: Side, read: _Distribution
 ) -> None:
+    law, density, label = read
     variable, case = target.variable, _case(work, target, conditions)
     stand_ins = work.reading.queries.arguments.stand_ins
     valued = [x for x in conditions.mentions if x.value and x.value.data not in stand_ins]
@@ -354,14 +359,9 @@ def _state(
 
 
 def _claim_law(
-    work: Work,
-    target: Mention,
-    conditions: Conditions,
-    side: Side,
-    law: Formula | None,
-    density: Formula,
-    label: Formula | None,
+    work: Work, target: Mention, conditions: Conditions, side: Side, read: _Distribution
 ) -> None:
+    law, density, label = read
     queries, z = work.reading.queries, member(target.variable)
     # The law is in terms of the variables' own indices, so the conditions must be too.
     conditions.mentions[:] = [
