@@ -5,6 +5,7 @@ environment, and every thread and child process of the page appends to it. Anywh
 no such file, and nothing is written.
 """
 
+import functools
 import hashlib
 import json
 import os
@@ -13,9 +14,11 @@ from pathlib import Path
 from typing import Any
 
 SETTING = "EMBOOK_JOURNAL"
+SETTLED = "settled.json"  # beside the journal
 MIME_PREFIX = "application/vnd.embook."
 MEANING_MIME = f"{MIME_PREFIX}meaning+json"
 STEP_MIME = f"{MIME_PREFIX}step+json"
+FIGURE_MIME = f"{MIME_PREFIX}figure+json"
 
 
 def is_kept() -> bool:
@@ -26,6 +29,17 @@ def note(event: str, **fields: Any) -> None:
     if path := os.environ.get(SETTING):
         with Path(path).open("ab", buffering=0) as journal:
             journal.write(f"{json.dumps({'event': event, **fields})}\n".encode())
+
+
+def settled() -> Mapping[str, Any] | None:
+    """What the gate kept of the page's earlier notes of that kind, or None if it keeps none."""
+    path = os.environ.get(SETTING)
+    return _read(Path(path).with_name(SETTLED)) if path else None
+
+
+@functools.cache
+def _read(path: Path) -> Mapping[str, Any] | None:
+    return json.loads(path.read_bytes()) if path.exists() else None
 
 
 def vouch_for(bundle: Mapping[str, Any]) -> None:

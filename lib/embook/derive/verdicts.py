@@ -12,10 +12,12 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from embook.derive import settled
 from embook.derive.formulas.evaluate.numbers import NoValue
 from embook.derive.formulas.evaluate.search import Effort, counterexample
 from embook.derive.formulas.notation import log
 from embook.derive.formulas.prove import obligations, theorems
+from embook.derive.formulas.prove.prover import Leftover
 from embook.derive.formulas.tree import SCALAR, ZERO, Formula, Relation
 from embook.derive.slips.hints import for_claim
 from embook.errors import EmbookError, InputError
@@ -200,14 +202,10 @@ class Judge:
             difference = left - right
         else:
             raise InputError(f"“{self.step}”: {left!r} and {right!r} have different shapes.")
-        rest = (
-            None
-            if self.numerically or _glancing.get()
-            else obligations.leftover(difference, self.given)
-        )
+        rest = None if self.numerically or _glancing.get() else self._leftover(difference)
         if rest and left.shape == SCALAR and self.proves(left > 0) and self.proves(right > 0):
             # Exponents that are equal only after cancelling are seen to be so on the log scale.
-            rest = obligations.leftover(log(left) - log(right), self.given) and rest
+            rest = self._leftover(log(left) - log(right)) and rest
         self._refute(Relation(left, "=", right), rest is None, what, rest.text if rest else None)
         if rest:
             problem = f"found no proof that {what}, and no exception{_advice(rest.wanted)}"
@@ -241,9 +239,12 @@ class Judge:
 
     def search(self, claim: Relation, effort: Effort = _WITHOUT_PROOF) -> str | None:
         try:
-            return counterexample(claim, [*self.given, *self._defined], effort)
+            return settled.passes(counterexample, claim, [*self.given, *self._defined], effort)
         except NoValue as reason:
             raise Undecided(self.step, str(reason)) from None
+
+    def _leftover(self, difference: Formula) -> Leftover | None:
+        return settled.passes(obligations.leftover, difference, self.given)
 
     def _owe(self, what: str, claim: Relation | None) -> None:
         if claim is None:

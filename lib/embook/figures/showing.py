@@ -10,11 +10,11 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 
-from embook import _journal, plots
+from embook import plots
+from embook._journal import FIGURE_MIME
 from embook.derive.steps import show
 from embook.errors import InputError
 
-FIGURE_MIME = f"{_journal.MIME_PREFIX}figure+json"
 INK = "#222222"
 _DPI = 170
 

@@ -5,9 +5,10 @@ import hashlib
 import json
 import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from embook.errors import EmbookError
 from embook.publish import runner
@@ -18,25 +19,43 @@ from embook.publish.page import Page
 from embook.publish.watch import stamp
 
 
-def run(book: Book, page: Page) -> runner.Run:
+def run(book: Book, page: Page, settled: dict[str, Any] | None = None) -> runner.Run:
     """Run a page whether or not it is cached, and keep what it showed if it ran to the end."""
     key, entry = _key(book, page), _entry(book, page)
-    result = runner.run(book, page)
+    result = runner.run(book, page, settled)
+    kept: dict[str, Any] = {"software": software(), "read": result.read, "settled": result.settled}
     if result.error is None:
-        entry.parent.mkdir(parents=True, exist_ok=True)
-        kept = {"key": key, "read": result.read, "messages": result.messages}
-        entry.write_text(json.dumps(kept), encoding="utf-8")
-    else:
-        entry.unlink(missing_ok=True)
+        kept |= {"key": key, "messages": result.messages}
+    elif settled:  # what lies below the mistake still stands
+        kept |= {"read": _stored(book, page).get("read", {}) | result.read}
+        kept |= {"settled": settled | result.settled}
+    entry.parent.mkdir(parents=True, exist_ok=True)
+    entry.write_text(json.dumps(kept), encoding="utf-8")
     return result
 
 
-def messages(book: Book, pages: Sequence[Page]) -> dict[str, list[list[Message]]]:
+def messages(
+    book: Book, pages: Sequence[Page], meanwhile: Callable[[], None] | None = None
+) -> dict[str, list[list[Message]]]:
     """What each page showed, by its docname, running only those that are not cached."""
-    found = {page.docname: kept for page in pages if (kept := _load(book, page)) is not None}
+    now = functools.cache(stamp)  # most pages use the same thousand modules
+    found, settled = {}, {}
+    for page in pages:
+        entry = _stored(book, page)
+        if entry.get("software") != software() or any(
+            now(x) != then for x, then in entry["read"].items()
+        ):
+            continue
+        if entry.get("key") == _key(book, page):
+            found[page.docname] = entry["messages"]
+        settled[page.docname] = entry["settled"]
+
+    def rerun(page: Page) -> runner.Run:
+        return run(book, page, settled.get(page.docname))
+
     stale = runner.longest_first([page for page in pages if page.docname not in found])
     errors = []
-    for result in runner.in_parallel(functools.partial(run, book), stale):
+    for result in runner.in_parallel(rerun, stale, meanwhile):
         print(f"ran {result.page.docname}.md in {result.seconds:.0f} s", flush=True)
         found[result.page.docname] = result.messages
         if result.error:
@@ -50,21 +69,17 @@ def _entry(book: Book, page: Page) -> Path:
     return book.built / "cache" / f"{page.docname}.json"
 
 
-def _load(book: Book, page: Page) -> list[list[Message]] | None:
+def _stored(book: Book, page: Page) -> dict[str, Any]:
     try:
-        entry = json.loads(_entry(book, page).read_bytes())
+        return dict(json.loads(_entry(book, page).read_bytes()))
     except (FileNotFoundError, ValueError):
-        return None
-    if entry["key"] != _key(book, page):
-        return None
-    unchanged = all(stamp(path) == then for path, then in entry["read"].items())
-    return entry["messages"] if unchanged else None
+        return {}
 
 
 def _key(book: Book, page: Page) -> str:
     code = json.dumps(page.as_notebook())
     data = _digest(page.path.parent, runner.side_files(book, page))
-    return hashlib.sha256(f"{code}{data}{software()}".encode()).hexdigest()
+    return hashlib.sha256(f"{code}{data}".encode()).hexdigest()
 
 
 @functools.cache

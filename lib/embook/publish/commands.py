@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from embook.errors import InputError
+from embook.publish.garbage import collected_rarely
 
 if TYPE_CHECKING:
     from embook.publish.book import Book
@@ -83,6 +84,7 @@ def _book() -> "Book":
     return Book.find()
 
 
+@collected_rarely()
 def _build(args: argparse.Namespace) -> int:
     book = _book()
     from embook.publish.build import build

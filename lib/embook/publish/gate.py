@@ -1,5 +1,6 @@
 """What may be published: a page that gave its stored outputs, or one that is marked as a draft."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,11 +38,13 @@ class Admitted:
         return found
 
 
-def admit(book: Book, *, drafts: bool = True) -> list[Admitted]:
+def admit(
+    book: Book, *, drafts: bool = True, meanwhile: Callable[[], None] | None = None
+) -> list[Admitted]:
     """Every listed notebook, run or from the cache. Raises if one may not be published."""
     pages = book.published()
     stored = [expected.load(book, page) for page in pages]
-    messages = cache.messages(book, pages)
+    messages = cache.messages(book, pages, meanwhile)
     admitted, findings = [], []
     for page, kept in zip(pages, stored, strict=True):
         sent = messages[page.docname]

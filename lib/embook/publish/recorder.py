@@ -9,16 +9,22 @@ from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import Any
 
-import nbformat
 import pytest
+from nbval import kernel
 
 from embook import _journal
+from embook.publish.garbage import collect_rarely
 from embook.publish.outputs import Message
 
 RECORD = "record.jsonl"
 RAISED = "Cell execution caused an exception"
 """nbval's words for a failure that the cell's own traceback describes."""
-_OUTPUTS = {"stream", "display_data", "execute_result", "error"}
+_OUTPUTS = {
+    "stream": ("name", "text"),
+    "display_data": ("metadata", "data"),
+    "execute_result": ("metadata", "data", "execution_count"),
+    "error": ("ename", "evalue", "traceback"),
+}
 
 
 class _Journal:
@@ -40,6 +46,12 @@ class _Journal:
 
 
 _JOURNAL = _Journal()
+
+
+def pytest_configure() -> None:
+    collect_rarely()
+    # nbval lays out every message, pictures and all, for a debugging log that is not kept.
+    kernel.pformat = lambda _: ""
 
 
 @pytest.hookimpl(wrapper=True)
@@ -69,7 +81,9 @@ def pytest_runtest_call(item: Any) -> Generator[None, None, None]:
         read = {path: stamp for event in events for path, stamp in event.get("read", {}).items()}
         with (item.config.rootpath / RECORD).open("a", encoding="utf-8") as record:
             places = [event for event in events if event["event"] == "place"]
-            result = {"messages": messages, "failure": failure, "read": read, "places": places}
+            settled = {x["key"]: x["value"] for x in events if x["event"] == "settled"}
+            noted = {"read": read, "places": places, "settled": settled}
+            result = {"messages": messages, "failure": failure, **noted}
             print(json.dumps(result), file=record)
 
 
@@ -77,7 +91,8 @@ def _visible(message: Any) -> Iterator[Message]:
     kind, content = message["msg_type"], message["content"]
     name = (content.get("transient") or {}).get("display_id")
     if kind in _OUTPUTS:
-        yield {**nbformat.v4.output_from_msg(message), "display_id": name}
+        fields = {field: content[field] for field in _OUTPUTS[kind]}
+        yield {"output_type": kind, **fields, "display_id": name}
     elif kind in ("update_display_data", "clear_output"):
         yield {**content, "output_type": kind, "display_id": name}
 

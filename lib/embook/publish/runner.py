@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,6 +33,7 @@ _UNWANTED_SETTINGS = (
     "PYTHONWARNINGS",
     "PYTHONSTARTUP",
     "PYTHONOPTIMIZE",
+    "PYTHONDONTWRITEBYTECODE",  # or every page would compile the library afresh
     _journal.SETTING,
 )
 _COLOURS = re.compile(r"\x1b\[[0-9;]*m")
@@ -57,6 +58,8 @@ class Run:
     """What each cell that ran sent to be shown."""
     read: dict[str, str]
     """The files that it used from outside its own folder, each with its `watch.stamp`."""
+    settled: dict[str, Any]
+    """The work on formulas that it finished, for `derive.settled` to find again."""
     error: str | None
     """Where and why the page failed, if it did."""
     seconds: float
@@ -95,8 +98,8 @@ def environment() -> dict[str, str]:
     }
 
 
-def run(book: Book, page: Page) -> Run:
-    """Run a page, as far as its first failure."""
+def run(book: Book, page: Page, settled: Mapping[str, Any] | None = None) -> Run:
+    """Run a page, as far as its first failure. ``settled`` comes from an earlier run."""
     started = time.monotonic()
     _refuse_exemptions(page)
     with tempfile.TemporaryDirectory(prefix="embook-", ignore_cleanup_errors=True) as name:
@@ -104,6 +107,7 @@ def run(book: Book, page: Page) -> Run:
         copy_side_files(book, page, scratch / "work")
         notebook = scratch / "work" / "page.ipynb"
         notebook.write_text(json.dumps(page.as_notebook()), encoding="utf-8")
+        (scratch / _journal.SETTLED).write_text(json.dumps(settled or {}), encoding="utf-8")
         log = _nbval(scratch, notebook, book.cell_seconds)
         record = scratch / RECORD
         lines = record.read_text(encoding="utf-8").splitlines() if record.exists() else []
@@ -118,21 +122,36 @@ def run(book: Book, page: Page) -> Run:
         error = f"{page.where(page.cells[len(results)].line)}: nbval stopped here\n{log}"
     read = {path: stamp for result in results for path, stamp in result["read"].items()}
     messages = [result["messages"] for result in results]
-    return Run(page, messages, read, error, time.monotonic() - started)
+    finished = {key: value for result in results for key, value in result["settled"].items()}
+    return Run(page, messages, read, finished, error, time.monotonic() - started)
 
 
-def in_parallel(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:
-    """Do work that waits on a subprocess, one item to a core, yielding results as they come."""
+def workers() -> int:
+    """How many pages to work on at once."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return min(len(affinity(0)) if affinity else os.cpu_count() or 1, _MOST_WORKERS)
+
+
+def in_parallel(
+    work: Callable[[_Item], _Result],
+    items: Sequence[_Item],
+    meanwhile: Callable[[], None] | None = None,
+) -> Iterator[_Result]:
+    """Do work that waits on a subprocess, one item to a core, yielding results as they come.
+
+    ``meanwhile`` is called once the work has begun, if there is any.
+    """
     if not items:
         return
     # On a new machine the first plot builds a font cache, and may say so in a cell's output.
     import matplotlib.font_manager  # noqa: F401
 
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    pool = ThreadPoolExecutor(min(cores, _MOST_WORKERS))
+    pool = ThreadPoolExecutor(workers())
     try:
-        for future in as_completed([pool.submit(work, item) for item in items]):
+        futures = [pool.submit(work, item) for item in items]
+        if meanwhile:
+            meanwhile()
+        for future in as_completed(futures):
             yield future.result()
     finally:
         pool.shutdown(cancel_futures=True)
@@ -150,7 +169,8 @@ def _nbval(scratch: Path, notebook: Path, cell_seconds: float) -> str:
     (scratch / "pytest.ini").touch()
     command = [
         *(sys.executable, "-m", "pytest", "--quiet", "--color=no", "--tb=short"),
-        *("-p", "nbval.plugin", "-p", "embook.publish.recorder", "-p", "no:cacheprovider"),
+        *("-p", "embook.publish.recorder", "-p", "nbval.plugin", "--assert=plain"),
+        *("-p", "no:cacheprovider", "-p", "no:unraisableexception"),
         *("--nbval", "--nbval-current-env", f"--nbval-cell-timeout={cell_seconds}", str(notebook)),
     ]
     (scratch / "journal").touch()

@@ -5,6 +5,7 @@ formula that is displayed on its own.
 """
 
 import os
+import stat
 import subprocess
 import sys
 import sysconfig
@@ -14,12 +15,14 @@ from typing import Any
 
 from embook import _journal
 from embook.publish.files import PACKAGE
+from embook.publish.garbage import collect_rarely
 
 FORMULA_MIME = f"{_journal.MIME_PREFIX}formula+json"
 _TREE = "embook.derive.formulas.tree"
 
 
 def load_ipython_extension(shell: Any) -> None:
+    collect_rarely()
     _watch_errors(shell)
     _watch_commands(shell)
     _watch_files(shell)
@@ -34,10 +37,9 @@ def load_ipython_extension(shell: Any) -> None:
 def stamp(name: str) -> str:
     """Something that changes when a file's contents do, or a folder's list of files."""
     try:
-        path = Path(name)
-        if path.is_dir():
+        status = (path := Path(name)).stat()
+        if stat.S_ISDIR(status.st_mode):
             return "/".join(sorted(f.name for f in path.iterdir() if f.name[0] not in "._"))
-        status = path.stat()
     except (OSError, ValueError):
         return "missing"
     return f"{status.st_size} {status.st_mtime_ns}"
@@ -107,6 +109,7 @@ def _watch_files(shell: Any) -> None:
     # These hold many files that are opened only on the way to a module.
     installed = tuple(sysconfig.get_path(name) + os.sep for name in ("stdlib", "purelib"))
     opened: set[str] = set()
+    loaded: list[object] = []
     seen = {getattr(module, "__file__", None) for module in list(sys.modules.values())}
 
     def hear(event: str, arguments: tuple[Any, ...]) -> None:
@@ -119,11 +122,11 @@ def _watch_files(shell: Any) -> None:
         files = {str(Path(name).absolute()) for name in opened.copy()}
         opened.clear()
         used = {name for name in files if not f"{name}{os.sep}".startswith(installed)}
-        for module in list(sys.modules.values()):
-            if isinstance(module, type(sys)) and isinstance(
-                name := vars(module).get("__file__"), str
-            ):
-                used.add(name)
+        # A page has hundreds of cells and thousands of modules, and few cells import any.
+        if (modules := list(sys.modules.values())) != loaded:
+            loaded[:] = modules
+            named = (vars(each).get("__file__") for each in modules if isinstance(each, type(sys)))
+            used.update(name for name in named if isinstance(name, str))
         fresh = used - seen
         seen.update(fresh)
         kept = [name for name in fresh if not f"{name}{os.sep}".startswith(ignored)]

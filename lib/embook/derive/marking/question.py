@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from embook.derive import settled
 from embook.derive.formulas.export import export
 from embook.derive.formulas.notation import real
 from embook.derive.formulas.parse import Scope
@@ -93,9 +94,9 @@ def of_formula(target: Target, names: Names, name: str) -> dict[str, Any]:
             "holds": [keys[x] for x in keys if x in symbol.declarations],
         }
 
-    tables = [_table(target, symbols)]
+    tables = [settled.table(_table, target, symbols)]
     if updates:
-        table = _table(target.also_at(updates), symbols)
+        table = settled.table(_table, target.also_at(updates), symbols)
         tables.append(table | {"updates": [keys[each.data] for each in updates.values()]})
     return _question("formula", name, tables) | {
         "formulas": exported,

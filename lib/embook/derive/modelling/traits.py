@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import nnls
 
 from embook._typing import Array, Params
 from embook.derive.formulas.arrays.graph import ROWS, Length
@@ -56,6 +55,8 @@ def _is_additive(trials: Trials, trial: Trial) -> bool:
         return False
     if model.recipe.columns:
         return True
+    from scipy.optimize import nnls  # slow to load, and seldom needed
+
     # The author may have left a constant factor out of each chance.
     return len(model.weights) > 1 and nnls(np.exp(logs[finite]), np.ones(finite.sum()))[1] < 1e-7
 

@@ -53,7 +53,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("html-page-context", _mend_page, priority=900)
     app.add_css_file("embook.css", priority=900)
     app.add_js_file("embook.js")
-    return {"parallel_read_safe": False, "parallel_write_safe": False}
+    return {"parallel_read_safe": False, "parallel_write_safe": True}
 
 
 def _configure(app: Sphinx, config: Config) -> None:

@@ -12,8 +12,7 @@ from sphinx.application import Sphinx
 from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective
 
-from embook._journal import MEANING_MIME
-from embook.figures.showing import FIGURE_MIME
+from embook._journal import FIGURE_MIME, MEANING_MIME
 from embook.publish.outputs import Output
 from embook.publish.watch import FORMULA_MIME
 

@@ -24,6 +24,8 @@ from embook.publish.page import MAY_RAISE
 _MARK = re.compile(rf"({reader.CELL_MARK}|{checked.MARK}) (\d+)")
 # In a list or a quotation, a mark has that thing's sign before it.
 _MARKED_LINE = re.compile(rf"^[-> \t\d.]*{_MARK.pattern}$", re.MULTILINE)
+_LISTING = re.compile(r'<div class="highlight"><pre><span></span>.*?</pre>', re.DOTALL)
+_COLOUR = re.compile(r'<span class="\w+">([^<]*)</span>')
 _SOLUTION = "#### Solution"
 _HIDING_INPUT = {"hide-input", "hide-cell", "remove-input", "remove-cell"}
 _HIDING_OUTPUT = {"hide-output", "hide-cell", "remove-output", "remove-cell"}
@@ -45,7 +47,7 @@ def _write(app: Sphinx, docname: str, _: str, context: dict[str, Any], __: objec
     executed, admitted = reader.executed(docname), reader.admitted(docname)
     if admitted is None:
         return
-    html = BeautifulSoup(context["body"], "html.parser")
+    html = BeautifulSoup(_LISTING.sub(_uncoloured, context["body"]), "html.parser")
     _simplify(html)
     _relink(html, app, docname)
     text = _Converter(heading_style="ATX", bullets="-", table_infer_header=True).convert_soup(html)
@@ -53,10 +55,17 @@ def _write(app: Sphinx, docname: str, _: str, context: dict[str, Any], __: objec
     for index, cell in enumerate(cells):
         cell["id"] = f"cell-{index}"
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    notebook = nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
+    notebook = nbformat.v4.new_notebook(
+        cells=nbformat.from_dict(cells), metadata={"kernelspec": kernel}
+    )
     path = Path(app.outdir) / "_sources" / context["ipynb_source"]
     path.parent.mkdir(parents=True, exist_ok=True)
     nbformat.write(notebook, path)
+
+
+def _uncoloured(listing: re.Match[str]) -> str:
+    """The colours of code are most of a page's elements, and slow to parse."""
+    return _COLOUR.sub(r"\1", listing[0])
 
 
 def _cells(text: str, executed: Any, admitted: Admitted) -> Iterator[Any]:
@@ -93,7 +102,9 @@ def _code(cell: Any) -> Any:
             del output["data"][mime]
     if MAY_RAISE in tags:
         source, outputs = deliberate.caught(source, outputs)
-    return nbformat.v4.new_code_cell(source, outputs=outputs, metadata=metadata)
+    # The whole notebook is validated as it is made, and far faster than a cell at a time.
+    fields = {"source": source, "outputs": outputs, "metadata": metadata}
+    return {"cell_type": "code", "execution_count": None, **fields}
 
 
 def _prose(text: str) -> list[Any]:
@@ -141,12 +152,7 @@ def _simplify(html: Any) -> None:
 
 def _relink(html: Any, app: Sphinx, docname: str) -> None:
     """Mend or drop the links that lead nowhere once the notebook has left the site."""
-    names = {
-        entry.anchor: entry.name
-        for page in app.env.found_docs
-        for entry in ledger.entries(page)
-        if not entry.typed
-    }
+    names = ledger.step_names(app.env)
     site = portable.hosting(app).site
     for node in html.select("a[href], img[src]"):
         attribute = "href" if node.name == "a" else "src"

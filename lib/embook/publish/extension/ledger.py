@@ -31,20 +31,16 @@ class Entry:
     typed: bool
 
 
-_entries: dict[str, list[Entry]] = {}
-
-
 def setup(app: Sphinx) -> None:
     app.add_directive("embook-ledger", _Ledger)
-    app.connect("builder-inited", _recall)
     app.connect("doctree-read", _collect)
     app.connect("doctree-resolved", _fill)
 
 
-def _recall(app: Sphinx) -> None:
+def _saved(env: BuildEnvironment) -> dict[str, list[Entry]]:
     """A page that is not read again keeps its entries, in the environment that Sphinx saves."""
-    global _entries
-    _entries = vars(app.env).setdefault("embook_ledger", {})
+    found: dict[str, list[Entry]] = vars(env).setdefault("embook_ledger", {})
+    return found
 
 
 def pages(env: BuildEnvironment) -> set[str]:
@@ -53,8 +49,14 @@ def pages(env: BuildEnvironment) -> set[str]:
     return found
 
 
-def entries(docname: str) -> list[Entry]:
-    return _entries.get(docname, [])
+def entries(env: BuildEnvironment, docname: str) -> list[Entry]:
+    return _saved(env).get(docname, [])
+
+
+def step_names(env: BuildEnvironment) -> dict[str, str]:
+    """The name of each checked step, by its anchor."""
+    listed = (entry for page in sorted(env.found_docs) for entry in entries(env, page))
+    return {entry.anchor: entry.name for entry in listed if not entry.typed}
 
 
 class _Placeholder(nodes.General, nodes.Element):
@@ -69,7 +71,7 @@ class _Ledger(SphinxDirective):
 
 def _collect(app: Sphinx, doctree: nodes.document) -> None:
     docname = app.env.docname
-    found = _entries[docname] = []
+    found = _saved(app.env)[docname] = []
     loose: dict[nodes.Element, list[typed.Typed]] = {}
     for equation in typed.equations(doctree):
         loose.setdefault(equation.node, []).append(equation)
@@ -110,12 +112,14 @@ def _typed(docname: str, equation: typed.Typed, position: int) -> Entry:
 def _fill(app: Sphinx, doctree: nodes.document, docname: str) -> None:
     for placeholder in list(doctree.findall(_Placeholder)):
         pages = [
-            page for page in app.env.collect_relations() if entries(page) or reader.is_draft(page)
+            page
+            for page in app.env.collect_relations()
+            if entries(app.env, page) or reader.is_draft(page)
         ]
         content: list[nodes.Node] = [_totals(app, docname, pages)]
         for page in pages:
             content.append(nodes.rubric("", _title(app, page), ids=[_anchor(page)]))
-            rows = [_row(app, docname, page, entry) for entry in entries(page)]
+            rows = [_row(app, docname, page, entry) for entry in entries(app.env, page)]
             if rows:
                 content.append(_table(["Equation", "Claim", "Strength"], rows))
         placeholder.replace_self(content)
@@ -130,7 +134,7 @@ def _anchor(page: str) -> str:
 
 
 def _totals(app: Sphinx, docname: str, pages: Sequence[str]) -> nodes.table:
-    counts = {page: Counter(entry.strength for entry in entries(page)) for page in pages}
+    counts = {page: Counter(entry.strength for entry in entries(app.env, page)) for page in pages}
     total = sum(counts.values(), Counter[str]())
     strengths = list(dict.fromkeys([*_STRENGTHS, *total]))
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from sphinx.application import Sphinx
 
-from embook.figures.showing import FIGURE_MIME
+from embook._journal import FIGURE_MIME
 from embook.publish.extension import reader
 
 _SHARED = ("figures/d3.min.js", "figures/kit.js")

@@ -10,13 +10,15 @@ from urllib.parse import quote
 import nbformat
 from sphinx.application import Sphinx
 from sphinx.config import Config
+from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 
 from embook.publish import runner, solutions, wheel
 from embook.publish.book import Book
-from embook.publish.extension import needs
+from embook.publish.extension import needs, reader
 from embook.publish.extension.hosting import Hosting
 from embook.publish.page import Page
+from embook.publish.watch import stamp
 
 # Colab has a mark of its own for folded code.
 FOLDED_IN_COLAB = {"cellView": "form"}
@@ -29,6 +31,7 @@ _logger = logging.getLogger(__name__)
 
 def setup(app: Sphinx) -> None:
     app.connect("config-inited", _drop_theme_buttons)
+    app.connect("env-get-outdated", _with_other_files)
     app.connect("build-finished", _publish_library)
 
 
@@ -39,7 +42,10 @@ def hosting(app: Sphinx) -> Hosting:
 def equip(app: Sphinx, page: Page, context: dict[str, Any]) -> list[Any]:
     """Publish a page's files and add its buttons. Returns the cells that open its notebook."""
     where = hosting(app)
-    files, withheld = _files(app, page)
+    files, withheld, unmatched = _files(app, page)
+    for pattern in unmatched:
+        message = f"{_LISTED} lists {pattern!r}, which is not a file beside this page"
+        _logger.warning(message, location=page.docname)
     folder = page.docname.removesuffix(PurePosixPath(page.docname).name)
     for name in files:
         copy = Path(app.outdir, "_sources", folder, name)
@@ -65,8 +71,24 @@ def equip(app: Sphinx, page: Page, context: dict[str, Any]) -> list[Any]:
     ]
 
 
-def _files(app: Sphinx, page: Page) -> tuple[list[str], list[str]]:
-    """The files to publish, and those that the code needs and the author keeps back."""
+def _with_other_files(app: Sphinx, env: BuildEnvironment, *_: object) -> list[str]:
+    """The pages whose files have changed. A copy that no page needs any more is taken down."""
+    before: dict[str, Any] = vars(env).get("embook_files", {})
+    now: dict[str, Any] = {}
+    for docname in env.found_docs:
+        if each := reader.admitted(docname):
+            files, *problems = _files(app, each.page)
+            paths = [PurePosixPath(docname).parent / name for name in files]
+            now[docname] = {path: stamp(str(app.srcdir / path)) for path in paths}, problems
+    was, wanted = ({path for paths, _ in x.values() for path in paths} for x in (before, now))
+    for path in was - wanted:
+        Path(app.outdir, "_sources", path).unlink(missing_ok=True)
+    vars(env)["embook_files"] = now
+    return sorted(docname for docname in now if before.get(docname) != now[docname])
+
+
+def _files(app: Sphinx, page: Page) -> tuple[list[str], list[str], list[str]]:
+    """The files to publish, those needed that the author keeps back, and those listed in vain."""
     folder = page.path.parent
     paths = runner.side_files(Book(Path(app.srcdir)), page)
     beside = [path.relative_to(folder).as_posix() for path in paths]
@@ -74,15 +96,12 @@ def _files(app: Sphinx, page: Page) -> tuple[list[str], list[str]]:
     hidden = "" if app.config.embook_solutions else solutions.parted(page.path)[1]
     needed = needs.needed(code, folder, beside, hidden)
     if _LISTED not in page.notebook.metadata:
-        return needed, []
+        return needed, [], []
     listed = page.notebook.metadata[_LISTED] or []
     patterns = [str(each) for each in (listed if isinstance(listed, list) else [listed])]
-    for pattern in patterns:
-        if not needs.matching([pattern], beside):
-            message = f"{_LISTED} lists {pattern!r}, which is not a file beside this page"
-            _logger.warning(message, location=page.docname)
+    unmatched = [pattern for pattern in patterns if not needs.matching([pattern], beside)]
     files = needs.matching(patterns, beside)
-    return sorted(files), [name for name in needed if name not in files]
+    return sorted(files), [name for name in needed if name not in files], unmatched
 
 
 def _explanation(has_address: bool, files: list[str], withheld: list[str]) -> str:

@@ -1,6 +1,8 @@
 """Hand each page to MyST-NB as a notebook that has already been run."""
 
+import functools
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +21,7 @@ from embook.publish.page import Page
 CELL_MARK = "embook-cell"
 _DIRECTIVES = steps.DIRECTIVES | answers.DIRECTIVES
 _logger = logging.getLogger(__name__)
-_executed: dict[str, Any] = {}
+_handed_over: list[Sequence[Admitted]] = []
 _admitted: dict[str, Admitted] = {}
 
 
@@ -30,13 +32,20 @@ def setup(app: Sphinx) -> None:
     app.connect("doctree-read", _mark_draft)
 
 
+def hand_over(pages: Sequence[Admitted]) -> None:
+    """Spare the next build a second pass through the gate."""
+    _handed_over[:] = [pages]
+
+
 def is_draft(docname: str) -> bool:
     return docname in _admitted and bool(_admitted[docname].draft)
 
 
+@functools.cache
 def executed(docname: str) -> Any:
     """The page as a notebook with its outputs, or None if it is plain Markdown."""
-    return _executed.get(docname)
+    each = admitted(docname)
+    return nbformat.from_dict(each.page.filled(each.outputs)) if each else None
 
 
 def admitted(docname: str) -> Admitted | None:
@@ -44,12 +53,11 @@ def admitted(docname: str) -> Admitted | None:
 
 
 def _execute(app: Sphinx) -> None:
-    _executed.clear()
+    executed.cache_clear()
     _admitted.clear()
     root = Path(app.srcdir)
-    for whole in gate.admit(Book(root)):
+    for whole in _handed_over.pop() if _handed_over else gate.admit(Book(root)):
         each = whole if app.config.embook_solutions else solutions.withheld(root, whole)
-        _executed[each.page.docname] = nbformat.from_dict(each.page.filled(each.outputs))
         _admitted[each.page.docname] = each
 
 
