@@ -42,9 +42,8 @@ def messages(
     found, settled = {}, {}
     for page in pages:
         entry = _stored(book, page)
-        if entry.get("software") != software() or any(
-            now(x) != then for x, then in entry["read"].items()
-        ):
+        is_current = entry.get("software") == software()
+        if not is_current or any(now(path) != then for path, then in entry["read"].items()):
             continue
         if entry.get("key") == _key(book, page):
             found[page.docname] = entry["messages"]

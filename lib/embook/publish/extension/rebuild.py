@@ -50,12 +50,12 @@ def _digest(content: Any) -> str:
 
 
 def _with_other_outputs(app: Sphinx, env: BuildEnvironment, *_: object) -> list[str]:
-    """Sphinx sees that a page's file has changed, but not that its outputs have."""
+    """Sphinx sees that a page's file is newer, but not that its outputs have changed."""
     _moved.clear()
     before, now = _memory(env, "outputs"), {}
     for docname in env.found_docs:
-        if each := reader.admitted(docname):
-            now[docname] = _digest([each.page.path.read_bytes(), each.outputs, each.draft])
+        each, source = reader.admitted(docname), Path(env.doc2path(docname)).read_bytes()
+        now[docname] = _digest([source, each and [each.outputs, each.draft]])
     changed = sorted(docname for docname in now if before.get(docname) != now[docname])
     before.update(now)
     return changed
