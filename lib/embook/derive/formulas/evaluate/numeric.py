@@ -73,7 +73,7 @@ class Frame:
     def value(self, node: Formula, scope: Scope) -> Value:
         if self._outer is not None and node.declarations.isdisjoint(self._changed):
             return self._outer.value(node, scope)
-        key = (node, tuple([scope[each] for each in node.free]))
+        key = (node, tuple(map(scope.__getitem__, node.free)) if node.free else ())
         found = self._known.get(key)
         if found is None:
             self._root.work += 1
@@ -111,7 +111,7 @@ class Frame:
         return found
 
     def _place(self, symbol: Formula, scope: Scope) -> Place:
-        return tuple([self._whole(arg, scope) for arg in symbol.args])
+        return tuple([self._whole(arg, scope) for arg in symbol.args]) if symbol.args else ()
 
     def _inside(self, name: Formula, scope: Scope) -> Scope:
         """The scope in which a name's definition is read."""

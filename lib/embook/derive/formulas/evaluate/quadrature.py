@@ -353,8 +353,13 @@ def _integral(
 ) -> Value:
     """The trapezium rule along ``line``, stretched by sinh so that every tail dies quickly."""
 
+    halvings = refinements + (ctx.prec >= FINE_BITS) + 1
+
     @cache
-    def at(s: Value) -> Node:
+    def at(place: int) -> Node:
+        """Counted in the finest steps, since a fraction is slow to hash."""
+        # Off the centre, where a pole or a kink is likeliest.
+        s = fmpq(place, 2 << halvings) + fmpq(1, 97)
         x, stretch = line(4 * arb(s / 4).sinh())
         weight = (density(x) if density else ONE) * stretch * arb(s / 4).cosh()
         if not abs(s) < 45:
@@ -362,11 +367,11 @@ def _integral(
         return f(x) * weight, weight if density else ZERO
 
     def term(k: int) -> Node:
-        return at(k * step + fmpq(1, 97))  # off the centre, where a pole or a kink is likeliest
+        return at(k * stride)
 
-    step = fmpq(1, 2)
-    for _ in range(refinements + (ctx.prec >= FINE_BITS) + 1):
-        step /= 2
+    step, stride = fmpq(1, 2), 1 << halvings
+    for _ in range(halvings):
+        step, stride = step / 2, stride // 2
         terms, size = _outwards(term, -math.inf, math.inf)
         thirds = [reduce(add, (x for k, x in terms.items() if k % 3 == r)) for r in range(3)]
         gap = _size(thirds[0] - thirds[1]) + _size(thirds[1] - thirds[2])
