@@ -159,13 +159,14 @@ def _tallied(data: Data) -> Data | None:
     ]
     if math.prod(bases) > _TALLY_LIMIT:
         return None
-    numbers = np.zeros(data.rows, np.intp)
-    for digit, base, top in zip(digits, bases, tops, strict=True):
-        numbers *= base
-        np.add(
-            numbers, np.fmin(digit, base - 1) if np.isnan(top) else digit, numbers, casting="unsafe"
-        )
-    tally = np.bincount(numbers, data.frequencies).astype(float)
+    tally = np.zeros(math.prod(bases))
+    for first in range(0, data.rows, step := max(CHUNK_ROWS, len(tally))):
+        some, numbers = slice(first, first + step), 0
+        for digit, base, top in zip(digits, bases, tops, strict=True):
+            whole = np.fmin(digit[some], base - 1) if np.isnan(top) else digit[some]
+            numbers = numbers * base + whole.astype(np.intp)
+        weights = None if data.frequencies is None else data.frequencies[some]
+        tally += np.bincount(numbers, weights, len(tally))
     rows = np.column_stack(np.unravel_index(np.flatnonzero(tally), bases)).astype(float)
     rows[np.isnan(tops) & (rows == np.subtract(bases, 1))] = np.nan
     columns = {}

@@ -97,6 +97,14 @@ class Layout:
             vector[loose] *= (1 - np.nansum(self.held[where])) / (vector[loose].sum() or 1)
         return vector
 
+    def folded(self, vectors: Array) -> Array:
+        """With any share that may be zero, and has overshot that, mirrored back inside."""
+        for where in (where for where in self._simplexes if self.closed[where[0]]):
+            if (vectors[..., where] < 0).any():
+                vectors, shares = vectors.copy(), np.abs(vectors[..., where])
+                vectors[..., where] = shares / shares.sum(axis=-1, keepdims=True)
+        return vectors
+
     def ceilings(self) -> Array:
         """The most that each entry can be, given that a simplex has only so much to share."""
         ceilings = self.upper.copy()

@@ -2,22 +2,28 @@
 
 import numpy as np
 
-from embook.core.data import Data
+from embook.core.data import CHUNK_ROWS, Data
 
 # Up to this multiple of the size asked for, nothing is left out.
 EXACT_UP_TO = 4
 _KEPT_APART = 16
+# Sketches of any size up to this share one pass over a large sample.
+_FROM_A_CHUNK = 1024
 
 
 def sketch(data: Data, size: int) -> Data:
     """About `size` rows in order of the first column, or the exact table if that is near enough."""
     if data.rows <= EXACT_UP_TO * size:
         return data.table
+    if data.rows <= CHUNK_ROWS:
+        return _thin(data, size).table
+    return sketch(data.derived(_thinned_by_chunk, max(size, _FROM_A_CHUNK)), size)
+
+
+def _thinned_by_chunk(data: Data, size: int) -> Data:
     parts = [_thin(part, size) for part in data.chunks()]
-    if len(parts) == 1:
-        return parts[0].table
     columns = {key: np.concatenate([part[key] for part in parts]) for key in data.columns}
-    return sketch(data.with_rows(columns, np.concatenate([p.weights for p in parts])), size)
+    return data.with_rows(columns, np.concatenate([part.weights for part in parts]))
 
 
 def _thin(data: Data, size: int) -> Data:

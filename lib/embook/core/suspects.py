@@ -35,21 +35,23 @@ def _codes(column: Array, data: Data, *, any_value: bool) -> list[tuple[float, A
 
     Distance alone is no evidence: a heavy tail gives that, but not such digits, nor twice over.
     """
-    weights = data.weights
-    if data.frequencies is not None or np.isnan(column.min()):
-        kept = (weights > 0) & ~np.isnan(column)
-        column, weights = column[kept], weights[kept]
+    weights = data.frequencies
+    if weights is not None or np.isnan(column.min()):
+        kept = (data.weights > 0) & ~np.isnan(column)
+        column, weights = column[kept], data.weights[kept]
     if not len(column) or data.n < _FEWEST_ROWS:
         return []
 
     def suspect(value: float) -> bool:
-        return is_code(value) or (any_value and weights[column == value].sum() >= 3)
+        if is_code(value) or not any_value:
+            return is_code(value)
+        rows = column == value
+        return bool((rows if weights is None else weights[rows]).sum() >= 3)
 
     # Nearly every column is cleared here, without being sorted.
     if not (suspect(column.min()) or suspect(column.max())):
         return []
-    values, places = np.unique(column, return_inverse=True)
-    counts = np.bincount(places, weights)
+    values, counts = _tally(column, weights)
     low, high = (
         next((k for k, value in enumerate(side[:_MOST_CODES]) if not suspect(value)), _MOST_CODES)
         for side in (values, values[::-1])
@@ -61,6 +63,14 @@ def _codes(column: Array, data: Data, *, any_value: bool) -> list[tuple[float, A
         if len(others) > 1 and all(_is_apart(values[i], counts[i], others) for i in ends):
             return [(float(values[i]), others) for i in ends]
     return []
+
+
+def _tally(column: Array, weights: Array | None) -> tuple[Array, Array]:
+    """The distinct values in order, and how often each was seen."""
+    if weights is None:
+        return np.unique(column, return_counts=True)
+    values, places = np.unique(column, return_inverse=True)
+    return values, np.bincount(places, weights)
 
 
 def _is_apart(value: float, count: float, others: Array) -> bool:
@@ -77,8 +87,11 @@ def heaped_value(data: Data, column: Array) -> float | None:
     """The value that is most often repeated beyond what rounding does to its neighbours."""
     from scipy.special import pdtrc
 
-    values, places = np.unique(column, return_inverse=True)
-    repeats = np.maximum(np.bincount(places, data.weights) - 1, 0)
+    # Measurements seldom have a tie at all, and a sort shows that in far less time and memory.
+    if data.frequencies is None and ((column := np.sort(column))[1:] != column[:-1]).all():
+        return None
+    values, counts = _tally(column, data.frequencies)
+    repeats = np.maximum(counts - 1, 0)
     top = int(repeats.argmax())
     near = np.r_[repeats[max(top - _NEIGHBOURS, 0) : top], repeats[top + 1 :][:_NEIGHBOURS]]
     usual = near.max(initial=0) + 0.2

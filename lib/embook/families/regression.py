@@ -45,8 +45,8 @@ class Regression(Normal):
     def weighted_fit(self, data: Data, counts: Array) -> Params:
         """Weighted least squares, then variances about the new lines."""
         x, y, sizes = data["x"], data["y"], counts.sum(axis=0)
-        xtw = [x.T * w for w in counts.T]  # XᵀW, for each component
-        coefs = np.array([np.linalg.solve(a @ x, a @ y) for a in xtw])
+        xtw = counts.T[:, None] * x.T  # XᵀW, for each component
+        coefs = np.linalg.solve(xtw @ x, xtw @ y[:, None])[:, :, 0]
         squares = (counts * (y[:, None] - x @ coefs.T) ** 2).sum(axis=0)
         pooled = squares.sum(keepdims=True) / data.n
         variances = pooled if self.equal_variance else squares / sizes

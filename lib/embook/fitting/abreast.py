@@ -79,6 +79,7 @@ class Field:
         leapt = curved & (length > 1)
 
         leaps = old + 2 * length[:, None] * step + length[:, None] ** 2 * bend
+        leaps = self._surface.layout.folded(leaps)
         flying = np.flatnonzero(leapt)
         flying = flying[self._sound(leaps[flying])]
         landing = self._sweep(live[flying], leaps[flying])[1]

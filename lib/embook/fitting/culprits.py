@@ -15,7 +15,7 @@ from embook._typing import Array, Params
 from embook.core import suspects
 from embook.core.columns import declaring, is_code, place_of
 from embook.core.data import Data
-from embook.core.protocols import Components, Degenerates, Exchangeable, ProposesStarts
+from embook.core.protocols import Components, Degenerates, ProposesStarts
 from embook.errors import DegenerateError, EmbookError
 from embook.fitting import diagnosis
 from embook.fitting.methods import EM, Squarem
@@ -162,8 +162,7 @@ def _brink(surface: Surface, start: Array, plan: Plan) -> tuple[Point, Point] | 
 def _collapsing(before: Point, after: Point) -> list[int]:
     """The components whose own last step is enough to bring about a collapse."""
     model: Any = before.surface.model
-    axes = model.label_axes if isinstance(model, Exchangeable) else {}
-    found = []
+    axes, found = before.surface.labels.axes, []
     for j in range(model.components):
         params = before.params
         for name in (name for name in axes if axes[name][0] == 0):

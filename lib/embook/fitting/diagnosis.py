@@ -7,6 +7,7 @@ import numpy as np
 
 from embook._typing import Array
 from embook.core import calculus
+from embook.core.contract import has
 from embook.core.protocols import Flaw
 from embook.errors import DegenerateError, FitError
 from embook.fitting.loop import Schedule, iterate
@@ -27,16 +28,17 @@ def pinned(surface: Surface, vector: Array) -> tuple[Surface, Array, Array]:
 
     Gives the surface that is left, the point on it, and which entries those are.
     """
-    layout, held = surface.layout, np.full(len(vector), np.nan)
+    layout, held, level = surface.layout, np.full(len(vector), np.nan), None
     for bound in (layout.lower, layout.upper):
         near = layout.closed & layout.directions.any(axis=1) & (abs(vector - bound) < _NEAR_BOUND)
         for i in np.flatnonzero(near):
-            trial, level = np.where(np.arange(len(held)) == i, bound, held), surface.height(vector)
-            moved = layout.holding(trial).imposed(vector)
+            level = surface.height(vector) if level is None else level
+            trial = np.where(np.arange(len(held)) == i, bound, held)
             with np.errstate(all="ignore"):
-                no_lower = surface.height(moved) >= level - QUIET * surface.size_of(level)
+                height = surface.height(moved := layout.holding(trial).imposed(vector))
+            no_lower = height >= level - QUIET * surface.size_of(level)
             if no_lower or abs(vector[i] - bound[i]) < 1e-12 * np.isnan(level):
-                held, vector = trial, moved
+                held, vector, level = trial, moved, height
     return replace(surface, layout=layout.holding(held)), vector, ~np.isnan(held)
 
 
@@ -47,6 +49,19 @@ def flaw(surface: Surface, vector: Array) -> Flaw | None:
 def unidentified(surface: Surface, vector: Array) -> str | None:
     judge = surface.judge
     return judge.why_unidentified(surface.layout.unflatten(vector)) if judge else None
+
+
+def metric(surface: Surface, vector: Array, own: Array) -> Array:
+    """The information in a component's `own` entries, by which units play no part in a distance."""
+    free, full = np.ix_(*[surface.layout.free] * 2), np.zeros((len(vector),) * 2)
+    with np.errstate(all="ignore"):
+        known = has(surface.model, "complete_information")
+        full[free] = surface.information(vector, "complete") if known else np.nan
+        if not (known := bool(np.isfinite(full).all())):
+            full[free] = np.diag(surface.around(vector)[2] ** -2.0)
+    # A component that sits on a bound has tiny steps, and must not set the scale for the others.
+    blocks = full[own[:, :, None], own[:, None, :]]
+    return np.asarray(blocks.sum(axis=0) if known else blocks.min(axis=0))
 
 
 def slope(surface: Surface, vector: Array) -> float:

@@ -12,12 +12,12 @@ from embook._limits import MAX_ITERATIONS, MAX_STARTS, whole_number
 from embook._parallel import checked_seed
 from embook._typing import Array, Params
 from embook.core.contract import Contract, has, stands
+from embook.core.labels import Labels
 from embook.core.layout import Values
 from embook.core.protocols import Components, Exchangeable, ProposesStarts
 from embook.errors import AscentError, DegenerateError, EmbookError, FitError, InputError
 from embook.fitting import diagnosis, summit
 from embook.fitting.batch import climb, runner, worth_compiling
-from embook.fitting.labels import Labels
 from embook.fitting.loop import Run, Schedule
 from embook.fitting.methods import MethodLike, MonteCarlo, Squarem, resolve
 from embook.fitting.result import Plan
@@ -200,7 +200,7 @@ def _result(model: Contract, plan: Plan, surface: Surface, run: Run, account: Se
     trace = np.r_[run.height, run.vector, np.nan][None] if run.trace is None else run.trace
     inner, path = run.vector, surface.to_user(trace[:, 1:-1])
     if plan.start is None:
-        order = Labels(model, plan.layout).ascending(path[-1])
+        order = surface.labels.ascending(path[-1])
         inner, path = inner[order], path[:, order]
     elif len(path) > 1 and not plan.layout.holds:
         path[0] = plan.start

@@ -131,7 +131,8 @@ class Squarem(Method):
 
     A good leap often lands a little off the ridge, so it gets up to four EM steps to regain the
     log-likelihood. If it does not, or leaves the parameter space, it is thrown away for the two
-    plain steps. ``fit.evaluations`` counts every EM step, kept or not. A rule on the parameters
+    plain steps. But proportions often have their maximum at zero, so one that overshoots it is
+    mirrored back. ``fit.evaluations`` counts every EM step, kept or not. A rule on the parameters
     measures the last EM step of each iteration, so a tolerance means what it does for plain EM.
     """
 
@@ -153,8 +154,8 @@ class Squarem(Method):
             length = min(max(np.sqrt(step @ step / (bend @ bend)), 1.0), longest)
             best = twice
             if length > 1:
-                leap = surface.at(point.vector + 2 * length * step + length**2 * bend)
-                if (landing := _land(leap, point)) is None:
+                leap = surface.layout.folded(point.vector + 2 * length * step + length**2 * bend)
+                if (landing := _land(surface.at(leap), point)) is None:
                     longest = max(length / LEAP_FACTOR, 1.0)
                     return twice
                 best = landing

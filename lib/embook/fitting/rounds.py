@@ -14,14 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from embook._parallel import Purpose, Streams, batches, share_out
+from embook._parallel import batches, share_out
 from embook._typing import Array
 from embook.core.protocols import Flaw, ProposesStarts
 from embook.errors import EmbookError
 from embook.fitting import diagnosis, starts, stop
 from embook.fitting.abreast import sweeps_for
 from embook.fitting.batch import run_all, runner, worth_compiling
-from embook.fitting.labels import Labels
 from embook.fitting.loop import Run, Schedule
 from embook.fitting.methods import Squarem
 from embook.fitting.surface import Surface
@@ -109,7 +108,7 @@ class Level:
     enough: int = 0
 
     def __post_init__(self) -> None:
-        self.components = Labels(self.whole.model, self.whole.layout).count
+        self.components = self.trial.labels.count
         self.abreast = bool(sweeps_for(self.trial, _CLIMB))
         self._waiting: Iterator[starts.Start] = iter(())
         self._leaders: dict[int, float] = {}
@@ -171,11 +170,13 @@ class Level:
             for known in self._bases:
                 if abs(known.height - height) < 10 * smaller.trial.same_value:
                     return known
-            seed = Streams(self.trial.seed, Purpose.STARTS).seed_for(2**32 + len(self._bases))
+            seed = self.trial.streams.seed_for(2**32 + len(self._bases))
             self._bases.append(_Base(height, starts.grown(smaller.trial, vector, self.trial, seed)))
             return self._bases[-1]
 
-        found = [base(peak.vector, peak.height) for peak in smaller.sound_peaks(end)[:_BEAM]]
+        # In a large sample the lesser peaks lie far below, so they wait for a second round.
+        beam = _BEAM if first or self.exact else 1
+        found = [base(peak.vector, peak.height) for peak in smaller.sound_peaks(end)[:beam]]
         pruned = []
         for peak in self.sound_peaks(first)[: 2 * (self.components > 2)]:
             if peak not in self._pruned:

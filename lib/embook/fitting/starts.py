@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from embook._parallel import Purpose, Streams
 from embook._typing import Array
 from embook.core.contract import stands
-from embook.core.protocols import Exchangeable, Grows
-from embook.fitting.labels import Labels
+from embook.core.protocols import Grows
 from embook.fitting.surface import Surface
 
 SPLIT, ADDED = "split component", "added component"
@@ -22,7 +20,7 @@ class Start(NamedTuple):
 
 def proposed(surface: Surface, number: int) -> Start:
     """The model's own start with this number."""
-    return _proposed(surface, number, Streams(surface.seed, Purpose.STARTS).rewound_to(number))
+    return _proposed(surface, number, surface.streams.rewound_to(number))
 
 
 def _proposed(surface: Surface, number: int, rng: np.random.Generator) -> Start:
@@ -34,8 +32,7 @@ def _proposed(surface: Surface, number: int, rng: np.random.Generator) -> Start:
         kind, start = "the model's own", model.read_params(model.start(rng), "start()")
     if layout.holds and surface.has_likelihood:
         # Any of the proposed components may be the one that belongs with a held value.
-        labels = Labels(model, layout)
-        order = rng.permutation(labels.count)
+        order = rng.permutation((labels := surface.labels).count)
         turns = (layout.imposed(start[labels.sources(np.roll(order, k))]) for k in order)
         start = max(turns, key=lambda v: surface.height(v) if layout.contains(v) else -np.inf)
     return Start(kind, start)
@@ -48,7 +45,7 @@ def grown(smaller: Surface, vector: Array, larger: Surface, seed: int) -> Iterat
         for kind, params in model.propose_larger(smaller.layout.unflatten(vector), rng):
             yield Start(kind, layout.flatten(params, smaller.name_of("propose_larger")))
     # Otherwise copy a component, and move the copy towards one from the model's own start.
-    labels = Labels(larger.model, layout)
+    labels = larger.labels
     while True:
         for j in rng.permutation(labels.count - 1):
             for kind, share in [(SPLIT, 0.3), (ADDED, 1.0)]:
@@ -62,21 +59,18 @@ def grown(smaller: Surface, vector: Array, larger: Surface, seed: int) -> Iterat
 
 def halved(smaller: Surface, vector: Array, larger: Surface, j: int) -> Array:
     """The same distribution with one more component: the j-th, and a copy with half its weight."""
-    count = Labels(larger.model, larger.layout).count
-    return _chosen(smaller, vector, larger, np.append(np.arange(count - 1), j))
+    return _chosen(smaller, vector, larger, np.append(np.arange(larger.labels.count - 1), j))
 
 
 def without(larger: Surface, vector: Array, smaller: Surface, j: int) -> Array:
-    count = Labels(larger.model, larger.layout).count
-    return _chosen(larger, vector, smaller, np.delete(np.arange(count), j))
+    return _chosen(larger, vector, smaller, np.delete(np.arange(larger.labels.count), j))
 
 
 def _chosen(source: Surface, vector: Array, target: Surface, labels: Array) -> Array:
     """The vector of `target` that has these components of `source`."""
     params = source.layout.unflatten(vector)
     # With one component, a shared parameter cannot be told from a component's own.
-    model = max(source, target, key=lambda surface: surface.layout.size).model
-    for name, axes in (model.label_axes if isinstance(model, Exchangeable) else {}).items():
+    for name, axes in max(source, target, key=lambda side: side.layout.size).labels.axes.items():
         for axis in axes:
             params[name] = params[name].take(labels, axis)
         if source.layout.spaces[name].sums_to_one and params[name].ndim - 1 in axes:

@@ -5,15 +5,18 @@ The height is the log-likelihood plus any log prior, and NaN if the model has no
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Protocol, cast, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
+from embook._parallel import Purpose, Streams
 from embook._typing import Array, Params
 from embook.core import calculus
 from embook.core.contract import Contract, has, stands
 from embook.core.data import Data
+from embook.core.labels import Labels
 from embook.core.layout import Layout
 from embook.core.protocols import Compiled, Degenerates, HasUnits, Kernel
 from embook.errors import DegenerateError, FitError, InputError
@@ -87,10 +90,19 @@ class Surface:
     def data(self) -> Data:
         return self.model.observed_data
 
-    @property
+    @cached_property
     def kernel(self) -> Kernel | None:
         model, usable = self.model, stands(self.model, "compiled_kernel") and not self.layout.holds
         return model.compiled_kernel() if usable and isinstance(model, Compiled) else None
+
+    @cached_property
+    def labels(self) -> Labels:
+        return Labels(self.model, self.layout)
+
+    @cached_property
+    def streams(self) -> Streams:
+        """The random numbers for starts."""
+        return Streams(self.seed, Purpose.STARTS)
 
     def on(self, data: Data) -> "Surface":
         return replace(self, model=self.model.with_data(data), sweep=None)

@@ -15,7 +15,6 @@ from embook.core.protocols import Tallied
 from embook.errors import InputError
 from embook.fitting import diagnosis
 from embook.fitting.batch import run_all, runner, worth_compiling
-from embook.fitting.labels import Labels
 from embook.fitting.loop import Run, Schedule
 from embook.fitting.result import Estimate
 from embook.fitting.stop import Reason
@@ -67,7 +66,9 @@ def bootstrap(
     vectors = np.array(
         [estimate if cause else run.vector for run, cause in zip(runs, causes, strict=True)]
     )
-    vectors = Labels(fit.model, layout).aligned(vectors, estimate, surface, estimate)
+    vectors = surface.labels.aligned(
+        vectors, estimate, partial(diagnosis.metric, surface, estimate)
+    )
     unavailable = {layout.labels[i]: ON_BOUNDARY for i in np.flatnonzero(bound)}
     if fit.model.variational:
         unavailable = dict.fromkeys(layout.labels, NOT_A_LIKELIHOOD)

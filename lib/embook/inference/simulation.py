@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -14,9 +15,9 @@ from embook._typing import Array, Params
 from embook.core.contract import Contract
 from embook.core.layout import Values
 from embook.errors import AscentError, FitError, InputError
+from embook.fitting import diagnosis
 from embook.fitting.batch import runner, worth_compiling
 from embook.fitting.driver import fit_quietly, planned, worth_compiling_for
-from embook.fitting.labels import Labels
 from embook.fitting.result import Estimate, Plan
 from embook.fitting.surface import Surface
 from embook.inference.information import BOOTSTRAPS, checked_method, standard_errors
@@ -152,8 +153,9 @@ class _Analysis:
         fit: Estimate = fit_quietly(model, plan, bulk=self.bulk)
         if plan.start is not None:
             return fit
-        surface, labels = Surface.of(model, plan.layout, as_given=True), Labels(model, plan.layout)
-        (vector,) = labels.aligned(fit.vector[None], self.truth, surface, fit.vector)
+        surface = Surface.of(model, plan.layout, as_given=True)
+        metric = partial(diagnosis.metric, surface, fit.vector)
+        (vector,) = surface.labels.aligned(fit.vector[None], self.truth, metric)
         return replace(fit, params=Values(plan.layout.unflatten(vector)))
 
     def _intervals(

@@ -165,7 +165,9 @@ class HiddenMarkov(Model):
         return table._maximised(expected, params)
 
     def loglik(self, params: Params) -> float:
-        return self._swept(as_arrays(params))[0] if self._is_long else super().loglik(params)
+        if not self._is_long:
+            return super().loglik(params)
+        return self._swept(as_arrays(params), back=False)[0]
 
     def step_given(self, params: Params, held: Params) -> Params:
         table, expected = self._expected(params)
@@ -280,7 +282,7 @@ class HiddenMarkov(Model):
         return self.mixture.why_flawed(self.as_mixture(params, visits))
 
     def why_unidentified(self, params: Params) -> str | None:
-        return self.mixture.why_unidentified(self.as_mixture(params))
+        return self.with_data(self.stand_in()[0]).mixture.why_unidentified(self.as_mixture(params))
 
     def remedies(self) -> list[str]:
         return self.mixture.remedies()
@@ -313,10 +315,13 @@ class HiddenMarkov(Model):
         """The E step, and the model whose rows it counts: this one, or a table of them."""
         return self._swept(params, merge)[1:] if self._is_long else (self, self.e_step(params))
 
-    def _swept(self, params: Params, merge: bool = True) -> tuple[float, Self, Any]:
+    def _swept(
+        self, params: Params, merge: bool = True, back: bool = True
+    ) -> tuple[float, Self, Any]:
         rows, codes = self.observed_data.derived(series.coded, merge)
-        table, chain = self.with_data(rows), (params["initial"], params["transitions"])
-        loglik, expected = expected_counts(table.log_components(params), codes, *chain)
+        table, chain = self.with_data(rows), np.vstack([params["transitions"], params["initial"]])
+        logs = table.log_components(params)
+        loglik, expected = expected_counts(logs, rows.weights, codes, chain, back)
         return loglik, table, expected
 
     def _maximised(self, expected: Any, params: Params) -> Params:

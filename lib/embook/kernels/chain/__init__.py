@@ -22,29 +22,29 @@ class ChainKernel(NamedTuple):
 
 
 def expected_counts(
-    logs: Array, codes: Array, initial: Array, transitions: Array
+    logs: Array, times: Array, codes: Array, chain: Array, back: bool
 ) -> tuple[float, tuple[Array, Array, Array]]:
-    """The log-likelihood, and the expected visits to each row, openings and moves.
+    """The log-likelihood, and if going `back`, the expected visits, openings and moves.
 
-    Step t has the log densities ``logs[codes[t]]``. Where a sequence begins, its code is negated
-    bit by bit.
+    Step t has the log densities ``logs[codes[t]]``, and `times` says how often each row of them
+    recurs. Where a sequence begins, its code is negated bit by bit. `chain` is the transitions,
+    with the initial distribution as a last row.
     """
     from embook.kernels.chain import recursions
 
-    count, top = len(initial), logs.max(axis=1, keepdims=True)
-    chain = np.array(np.vstack([transitions, initial]), float, order="C")
-    logs, visits, moves = np.subtract(logs, top, order="C"), np.zeros(logs.shape), 0 * chain
-    blocks = -(-len(codes) // recursions.BLOCK)
-    room = (
-        np.empty((min(len(codes), recursions.BLOCK) + 1, count + 1)),
-        np.zeros((blocks + 1, count)),
-    )
+    count, top, chain = chain.shape[1], logs.max(axis=1), np.array(chain, float, order="C")
+    logs, visits = np.subtract(logs, top[:, None], order="C"), np.zeros(logs.shape)
+    blocks, moves = -(-len(codes) // recursions.BLOCK), 0 * chain
+    alpha = np.empty((min(len(codes), recursions.BLOCK) + 1, count + 1))
     unrolled = (0,) * count * (len(codes) > _UNROLL_ABOVE and count <= _MOST_UNROLLED)
-    loglik = recursions.rescaled(unrolled, np.exp(logs), codes, chain, visits, moves, *room)
+    densities, kept = np.exp(logs), np.zeros((blocks + 1, count))
+    true_zeros = bool(min(densities.min(), chain[chain > 0].min(initial=1)) > recursions.FACTOR)
+    sums = visits, moves, alpha, kept
+    loglik = recursions.rescaled(unrolled, densities, codes, chain, true_zeros, back, *sums)
     if np.isnan(loglik):
         with np.errstate(divide="ignore"):
-            chain, space = np.log(chain), np.empty((len(codes) + 2, count))
-        loglik = recursions.in_logs(logs, codes, chain, visits, moves, space)
+            chain, alpha = np.log(chain), np.empty((len(codes) * back + 2, count))
+        loglik = recursions.in_logs(logs, codes, chain, back, visits, moves, alpha)
     impossible = loglik == -np.inf or top.min() == -np.inf
-    loglik = -np.inf if impossible else loglik + float(top[:, 0] @ visits.sum(axis=1))
+    loglik = -np.inf if impossible else loglik + float((times * top).sum())
     return loglik, (visits, moves[-1], moves[:-1])

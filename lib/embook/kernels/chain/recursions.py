@@ -20,6 +20,8 @@ BLOCK = 2048
 _RESCALE_BELOW = 1e-30
 # While every state is at least this likely, whatever underflows is too small ever to matter.
 _SAFE = 1e-130
+# That times two factors this small cannot underflow. With none smaller, a zero is a true one.
+FACTOR = 1e-80
 _LOCAL_SIZE = MAX_COMPONENTS**2
 
 
@@ -34,10 +36,12 @@ def _local(context: Any) -> Any:
 
 
 @kernel()
-def _forward(unrolled: Any, densities: Array, codes: Array, chain: Array, alpha: Array) -> Any:
+def _forward(
+    unrolled: Any, densities: Array, codes: Array, chain: Array, true_zeros: bool, alpha: Array
+) -> Any:
     """Fill `alpha` on from its first row, with each row's rescaling last. Gives the log scale."""
     k, total, banked, least = len(unrolled) or chain.shape[1], 0.0, 0.0, 1.0
-    moves, state, chances = _local(), _local(), _local()
+    moves, state, chances, floor = _local(), _local(), _local(), 0.0 if true_zeros else -1.0
     for i in range(k):
         state[i] = alpha[0, i]
         total += state[i]
@@ -52,7 +56,7 @@ def _forward(unrolled: Any, densities: Array, codes: Array, chain: Array, alpha:
             chance = state[0] * moves[j]
             for i in range(1, k):
                 chance += state[i] * moves[i * k + j]
-            chances[j], least = chance, chance if chance < least else least
+            chances[j], least = chance, chance if floor < chance < least else least
         total, factor = 0.0, 1.0
         for j in range(k):
             state[j] = chances[j] * densities[row, j]
@@ -75,6 +79,8 @@ def rescaled(
     densities: Array,
     codes: Array,
     chain: Array,
+    true_zeros: bool,
+    back: bool,
     visits: Array,
     moves: Array,
     alpha: Array,
@@ -87,12 +93,12 @@ def rescaled(
         pairs[i] = 0.0
     kept[0, 0] = 1.0
     # There and back. The last block is visited once.
-    for turn in range(2 * blocks - 1):
+    for turn in range(2 * blocks - 1 if back else blocks):
         block = min(turn, 2 * blocks - 2 - turn)
         part = codes[block * BLOCK : (block + 1) * BLOCK]
         for j in range(k):
             alpha[0, j] = kept[block, j]
-        banked = _forward(unrolled, densities, part, chain, alpha)
+        banked = _forward(unrolled, densities, part, chain, true_zeros, alpha)
         if np.isnan(banked):
             return np.nan
         if turn < blocks:
@@ -100,7 +106,7 @@ def rescaled(
             for j in range(k):
                 kept[block + 1, j] = alpha[len(part), j]
                 total += alpha[len(part), j]
-        for t in range(len(part) - 1 if turn >= blocks - 1 else -1, -1, -1):
+        for t in range(len(part) - 1 if back and turn >= blocks - 1 else -1, -1, -1):
             now, code, last = np.uint32(t + 1), part[np.uint32(t)], 0.0
             for i in range(k):
                 state[i] = alpha[now, i]
@@ -127,21 +133,25 @@ def rescaled(
 
 @kernel(entry=True)
 def in_logs(
-    logs: Array, codes: Array, chain: Array, visits: Array, moves: Array, alpha: Array
+    logs: Array, codes: Array, chain: Array, back: bool, visits: Array, moves: Array, alpha: Array
 ) -> float:
     """The same, with `chain` in logs. Going back, each state's posterior is shared out."""
     k, steps, loglik = chain.shape[1], len(codes), 0.0
     for t in range(steps):
         row, total = max(codes[t], ~codes[t]), -np.inf
+        # With no way back to make, two rows of `alpha` take turns.
+        before, now = alpha[(t - 1) % len(alpha)], alpha[t % len(alpha)]
         for j in range(k):
-            chance = chain[k, j] if codes[t] < 0 else _predicted(alpha[t - 1], chain, j)
-            alpha[t, j] = chance + logs[row, j]
-            total = np.logaddexp(total, alpha[t, j])
+            chance = chain[k, j] if codes[t] < 0 else _predicted(before, chain, j)
+            now[j] = chance + logs[row, j]
+            total = np.logaddexp(total, now[j])
         for j in range(k):
-            alpha[t, j] -= total
+            now[j] -= total
         loglik += total
         if not total > -np.inf:
             return loglik
+    if not back:
+        return loglik
     later, now = alpha[steps], alpha[steps + 1]
     for t in range(steps - 1, -1, -1):
         linked = t + 1 < steps and codes[t + 1] >= 0

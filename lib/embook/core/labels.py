@@ -1,12 +1,13 @@
 """Undoing label switching: putting components in order, or matching them to those of a fit."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from embook._typing import Array
-from embook.core.contract import Contract, has
+from embook.core.contract import Contract
 from embook.core.layout import Layout
 from embook.core.protocols import Exchangeable
-from embook.fitting.surface import Surface
 
 
 class Labels:
@@ -15,7 +16,7 @@ class Labels:
     def __init__(self, model: Contract, layout: Layout) -> None:
         axes = model.label_axes if isinstance(model, Exchangeable) else {}
         layout.select(list(axes))
-        self._layout, self._axes = layout, axes
+        self._layout, self.axes = layout, axes
         self.count = max((layout.places[name].shape[axes[name][0]] for name in axes), default=1)
         # Row j: the entries that describe component j. Weights count only for want of any other.
         single = [name for name in layout.spaces if len(axes.get(name, ())) == 1]
@@ -26,7 +27,7 @@ class Labels:
     def sources(self, order: Array) -> Array:
         """The index that puts the components of a flat vector in this order."""
         index = np.arange(self._layout.size)
-        for name, axes in self._axes.items():
+        for name, axes in self.axes.items():
             moved = self._layout.places[name]
             for axis in axes:
                 moved = moved.take(order, axis)
@@ -45,15 +46,15 @@ class Labels:
                 order[peers] = peers[np.argsort(vector[self._own[peers, 0]], kind="stable")]
         return self.sources(order)
 
-    def aligned(self, vectors: Array, reference: Array, surface: Surface, estimate: Array) -> Array:
+    def aligned(self, vectors: Array, reference: Array, metric: Callable[[Array], Array]) -> Array:
         """Each row of `vectors`, relabelled to lie closest to `reference`.
 
-        Distance is measured by the average information in a component, so units play no part.
+        Given each component's entries, `metric` gives the matrix that measures distance in them.
         """
         if self._own is None or self.count == 1:
             return vectors
         gaps = vectors[:, None, self._own] - reference[self._own][:, None]
-        costs = ((gaps @ _metric(surface, estimate, self._own)) * gaps).sum(axis=-1)
+        costs = ((gaps if self._own.shape[1] == 1 else gaps @ metric(self._own)) * gaps).sum(-1)
         costs[:, ~self._swappable()] = np.inf
         vectors = vectors.copy()
         for i in np.flatnonzero((costs.argmin(axis=2) != np.arange(self.count)).any(axis=1)):
@@ -70,17 +71,3 @@ class Labels:
             order[[j, k]] = k, j
             pairs[j, k] = np.array_equal(held[self.sources(order)], held, equal_nan=True)
         return pairs
-
-
-def _metric(surface: Surface, vector: Array, own: Array) -> Array:
-    if own.shape[1] == 1:
-        return np.ones((1, 1))
-    free, full = np.ix_(*[surface.layout.free] * 2), np.zeros((len(vector),) * 2)
-    with np.errstate(all="ignore"):
-        known = has(surface.model, "complete_information")
-        full[free] = surface.information(vector, "complete") if known else np.nan
-        if not (known := bool(np.isfinite(full).all())):
-            full[free] = np.diag(surface.around(vector)[2] ** -2.0)
-    # A component that sits on a bound has tiny steps, and must not set the scale for the others.
-    blocks = full[own[:, :, None], own[:, None, :]]
-    return np.asarray(blocks.sum(axis=0) if known else blocks.min(axis=0))
