@@ -13,10 +13,8 @@ from embook.core.data import Data
 from embook.core.protocols import Units
 from embook.errors import InputError
 from embook.families import partitions
+from embook.families.collinearity import first_determined
 from embook.families.normal import Normal, checked_scale
-
-# A column with less than this share of its length left over adds nothing to those before it.
-_COLLINEAR = 1e-10
 
 
 class Regression(Normal):
@@ -67,11 +65,9 @@ class Regression(Normal):
             )
         factor = data.derived(_factored, self.intercept)[1]
         names = [*self.parameters_for(data)["coefs"].columns, data.names["y"]]
-        lengths = np.linalg.norm(factor, axis=0)
-        # Name the first column that those before it determine. The response comes last.
-        for j in np.flatnonzero(np.abs(np.diag(factor)) <= _COLLINEAR * lengths):
-            shares = np.linalg.solve(factor[:j, :j], factor[:j, j]) * lengths[:j]
-            others = [names[k] for k in range(j) if abs(shares[k]) > 1e-6 * lengths[j]]
+        # The response comes last.
+        if found := first_determined(factor):
+            j, others = found[0], [names[k] for k in found[1]]
             column, listed = f"Column {names[j]!r} is", ", ".join(map(repr, others))
             if self.intercept and others in ([], [INTERCEPT]):
                 raise InputError(f"{column} constant, which the intercept already covers.")

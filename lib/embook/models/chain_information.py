@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from embook._typing import Array, Params
+from embook.core.layout import as_arrays
+from embook.models.mixture_information import derivatives
 from embook.models.sequences import ordered
 
 
@@ -16,7 +18,7 @@ def louis(model: Any, params: Params) -> tuple[Array, Array, Array]:
     advance together, the longest first.
     """
     layout, count, mixture = model.parameter_layout, model.components, model.mixture
-    size, states = layout.size, np.arange(count)
+    params, size, states = as_arrays(params), layout.size, np.arange(count)
     posterior, firsts, moves = model._expected(params, merge=False)[1]
     initial, transitions = params["initial"], params["transitions"]
     chain = np.r_[firsts / initial**2, np.ravel(moves / transitions**2)]
@@ -29,7 +31,7 @@ def louis(model: Any, params: Params) -> tuple[Array, Array, Array]:
     moving, emitting = moving.reshape(count, count, size), np.zeros((len(posterior), count, size))
     own = model.as_mixture(params)
     for j in states:
-        entries, scores, information, lost = mixture._derivatives(own, j, posterior[:, j])
+        entries, scores, information, lost = derivatives(mixture, own, j, posterior[:, j])
         slots = entries + count * count
         emitting[:, j, slots] = np.reshape(scores, (len(posterior), -1))
         complete[np.ix_(slots, slots)] += information + lost

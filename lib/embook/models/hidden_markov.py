@@ -24,8 +24,9 @@ from embook.kernels.chain import STEP_WORK, ChainKernel, expected_counts
 from embook.model import Model
 from embook.models import sequences as series
 from embook.models.chain_information import louis
-from embook.models.mixture import Mixture, as_family, draw_given
-from embook.models.samples import as_frame, blank_rows
+from embook.models.mixture import Mixture
+from embook.models.samples import as_frame, blank_rows, draw_given
+from embook.models.vetting import as_family
 
 # log(eᵃ + eᵇ + …), which never underflows.
 logsum = np.logaddexp.reduce
@@ -177,13 +178,17 @@ class HiddenMarkov(Model):
         return {**table.m_step(expected, *moments), **own}
 
     def score(self, params: Params) -> Array:
-        return louis(self, as_arrays(params))[0]
+        return louis(self, params)[0]
 
     def complete_information(self, params: Params) -> Array:
-        return louis(self, as_arrays(params))[1]
+        return louis(self, params)[1]
 
     def missing_information(self, params: Params) -> Array:
-        return louis(self, as_arrays(params))[2]
+        return louis(self, params)[2]
+
+    def complete_less_missing_information(self, params: Params) -> Array:
+        _, complete, missing = louis(self, params)
+        return complete - missing
 
     def draw(self, params: Params, rng: np.random.Generator) -> Params:
         return _draw(self.family, self.observed_data, params, rng)

@@ -8,18 +8,20 @@ import numpy as np
 
 from embook._limits import MAX_COMPONENTS, MAX_SIMULATED_ROWS, whole_number
 from embook._typing import Array, Params
-from embook.core import calculus, space
+from embook.core import space
 from embook.core.contract import stands
-from embook.core.data import CHUNK_ROWS, Data
-from embook.core.layout import Layout, as_arrays
+from embook.core.data import Data
+from embook.core.layout import as_arrays
 from embook.core.protocols import Flaw, Kernel, Sweeps, Units
 from embook.core.sketch import EXACT_UP_TO, sketch
-from embook.errors import InputError
 from embook.families.base import Family
 from embook.kernels.runner import MixtureKernel
 from embook.model import Model
 from embook.models.growth import larger_starts
+from embook.models.mixture_information import louis
+from embook.models.samples import draw_rows
 from embook.models.stacked import Stacked
+from embook.models.vetting import as_family, kinds_for, try_out
 
 _EMPTY_ROWS = 1e-3
 _COINCIDENT_LOG_DENSITY = 0.01
@@ -91,13 +93,17 @@ class Mixture(Model):
         return {"weights": counts.sum(axis=0) / self.n, **own}
 
     def score(self, params: Params) -> Array:
-        return self._louis(params)[0]
+        return louis(self, params)[0]
 
     def complete_information(self, params: Params) -> Array:
-        return self._louis(params)[1]
+        return louis(self, params)[1]
 
     def missing_information(self, params: Params) -> Array:
-        return self._louis(params)[2]
+        return louis(self, params)[2]
+
+    def complete_less_missing_information(self, params: Params) -> Array:
+        _, complete, missing = louis(self, params)
+        return complete - missing
 
     def draw(self, params: Params, rng: np.random.Generator) -> Params:
         if self._draws_by_simulate:
@@ -205,6 +211,10 @@ class Mixture(Model):
     def plot_fit(self, fit: Any, ax: Any) -> Any:
         return self.family.plot_fit(fit, ax)
 
+    @property
+    def _has_family_density(self) -> bool:
+        return type(self).log_components is Mixture.log_components
+
     def _sketch(self) -> Self:
         return self.with_data(self.stand_in()[0])
 
@@ -215,102 +225,4 @@ class Mixture(Model):
         vars(self).pop("parameter_layout", None)
         family.check(data, count)
         if not stands(family, "steps_proved"):
-            _try_out(family, data.seen(), count)
-
-    def _louis(self, params: Params) -> tuple[Array, Array, Array]:
-        """The score, the complete information and the missing information."""
-        params, layout = as_arrays(params), self.parameter_layout
-        score, (complete, missing) = np.zeros(layout.size), np.zeros((2, layout.size, layout.size))
-        for part in self.in_parts():
-            posterior, mean_scores = part.e_step(params), np.zeros((len(part.y), layout.size))
-            for j, weight in enumerate(params["weights"]):
-                counts = part.weights * posterior[:, j]
-                own, own_scores, own_information, lost = part._derivatives(params, j, counts)
-                slots = np.r_[layout.places["weights"][j], own]
-                scores = np.column_stack([np.full(len(counts), 1 / weight), own_scores])
-                complete[slots[0], slots[0]] += counts.sum() / weight**2
-                complete[np.ix_(own, own)] += own_information + lost
-                missing[np.ix_(own, own)] += lost
-                missing[np.ix_(slots, slots)] += (counts * scores.T) @ scores
-                mean_scores[:, slots] += posterior[:, [j]] * scores
-            score += part.weights @ mean_scores
-            missing -= (part.weights * mean_scores.T) @ mean_scores
-        free = layout.directions
-        return score @ free, free.T @ complete @ free, free.T @ missing @ free
-
-    def _derivatives(self, params: Params, j: int, counts: Array) -> tuple[Any, ...]:
-        """Component j's free entries, each row's score in them, their information, and the lost."""
-        layout, own = self.parameter_layout, np.zeros(self.parameter_layout.size, bool)
-        own[np.hstack([places.ravel() for places in _of(layout.places, [j]).values()])] = True
-        entries = np.flatnonzero(own & layout.free)
-        asked = self.observed_data, _of(params, [j]), counts
-        lost = (
-            self.family.lost_information(*asked) if stands(self.family, "lost_information") else 0
-        )
-        if (
-            stands(self.family, "derivatives")
-            and type(self).log_components is Mixture.log_components
-        ):
-            return entries, *self.family.derivatives(*asked), lost
-
-        def logs(vector: Array) -> Array:
-            return np.where(counts > 0, self.log_components(layout.unflatten(vector))[:, j], 0)
-
-        alone = layout.holding(np.where(own, np.nan, point := layout.flatten(params)))
-        steps = calculus.natural_steps(lambda v: counts @ logs(v), point, alone, self.n)
-        curvature = calculus.hessian(lambda v: counts @ logs(v), point, alone.directions, steps)
-        return entries, calculus.slopes(logs, point, alone.directions, steps), -curvature, lost
-
-
-def as_family(family: Any) -> Family:
-    made = family() if isinstance(family, type) else family
-    if not isinstance(made, Family):
-        raise InputError(f"family must be one such as em.families.Normal(), not {family!r}.")
-    return made
-
-
-def kinds_for(family: Family, columns: Mapping[str, Any]) -> dict[str, str]:
-    """What each column holds, once these are known to be the ones that the family takes."""
-    kinds = {"y": "real", **family.column_kinds}
-    if {"y", *columns} != set(kinds):
-        raise InputError(f"{type(family).__name__} takes the columns {', '.join(kinds)}.")
-    return kinds
-
-
-def draw_rows(family: Family, data: Data, params: Params, rng: np.random.Generator) -> Params:
-    """The columns of `data` with a new ``y``, and the ``component`` of each, counted from 1."""
-    count = np.size(params.get("weights", 1))
-    layout = Layout({"weights": space.simplex.of(count), **family.spaces(data, count)})
-    params = layout.unflatten(layout.read(params, "params"))
-    j = rng.choice(count, size=data.rows, p=params["weights"])
-    return {**data.columns, "y": draw_given(family, data, params, j, rng), "component": j + 1}
-
-
-def draw_given(
-    family: Family, data: Data, params: Params, labels: Array, rng: np.random.Generator
-) -> Array:
-    """A new y for each row, from the component in `labels`."""
-    parts = zip(
-        data.chunks(), np.split(labels, range(CHUNK_ROWS, data.rows, CHUNK_ROWS)), strict=True
-    )
-    return np.concatenate([family.draw(part, _of(params, j), rng) for part, j in parts])
-
-
-def _of(params: Params, j: Any) -> Params:
-    """The family's parameters for the components `j`. A shared one serves them all."""
-    own = {name: np.atleast_1d(value) for name, value in params.items() if name != "weights"}
-    return {name: value.take(j, axis=0, mode="wrap") for name, value in own.items()}
-
-
-def _try_out(family: Family, data: Data, count: int) -> None:
-    """Left to the search, a slip in a new family would look like a collapse of every start."""
-    name, layout = type(family).__name__, Layout(family.spaces(data, count))
-    with np.errstate(all="ignore"):
-        fitted = family.weighted_fit(data, np.tile(data.weights[:, None] / count, count))
-        params = layout.unflatten(layout.read(fitted, f"`{name}.weighted_fit` on all the data"))
-        logs = family.log_density(data, params)
-    if np.shape(logs) != (data.rows, count) or not np.isfinite(logs).all():
-        raise InputError(
-            f"`{name}.log_density` must give finite numbers of shape {(data.rows, count)}, but "
-            f"gave shape {np.shape(logs)} with {np.sum(~np.isfinite(logs))} that are not finite."
-        )
+            try_out(family, data.seen(), count)

@@ -7,12 +7,11 @@ import pandas as pd
 
 from embook._limits import MAX_SIMULATED_ROWS, whole_number
 from embook._typing import Array, Params, Seed
-from embook.core.data import Data
 from embook.errors import InputError
 from embook.families import Exponential, Normal, Poisson, Regression
-from embook.families.base import Family
 from embook.models.design import evaluated
-from embook.models.mixture import Mixture, draw_rows
+from embook.models.mixture import Mixture
+from embook.models.samples import mixture_sample
 
 
 class ExponentialMixture(Mixture):
@@ -27,7 +26,7 @@ class ExponentialMixture(Mixture):
     @classmethod
     def simulate(cls, params: Params, n: int, seed: Seed = 0) -> pd.DataFrame:
         """Draw ``n`` rows: ``y`` and the ``component`` it came from, counted from 1."""
-        return _simulated(Exponential(), params, n, seed)
+        return mixture_sample(Exponential(), params, n, seed)
 
 
 class PoissonMixture(Mixture):
@@ -42,7 +41,7 @@ class PoissonMixture(Mixture):
     @classmethod
     def simulate(cls, params: Params, n: int, seed: Seed = 0) -> pd.DataFrame:
         """Draw ``n`` rows: ``y`` and the ``component`` it came from, counted from 1."""
-        return _simulated(Poisson(), params, n, seed)
+        return mixture_sample(Poisson(), params, n, seed)
 
 
 class _Gaussian(Mixture):
@@ -80,9 +79,8 @@ class NormalMixture(_Gaussian):
     @classmethod
     def simulate(cls, params: Params, n: int, seed: Seed = 0) -> pd.DataFrame:
         """Draw ``n`` rows: ``y`` and the ``component`` it came from, counted from 1."""
-        return _simulated(
-            Normal(equal_variance=np.size(params.get("sds", 1)) == 1), params, n, seed
-        )
+        family = Normal(equal_variance=np.size(params.get("sds", 1)) == 1)
+        return mixture_sample(family, params, n, seed)
 
 
 class RegressionMixture(_Gaussian):
@@ -149,17 +147,9 @@ class RegressionMixture(_Gaussian):
         if x is None:
             x = rng.normal(size=(n, np.shape(params.get("coefs", [0]))[-1] - intercept))
         family = Regression(intercept=intercept, equal_variance=np.size(params.get("sds", 1)) == 1)
-        data = Data.read({"y": np.zeros(n), "x": x}, None, family.column_kinds)
-        drawn = draw_rows(family, data, params, rng)
-        covariates = dict(zip(data.headers["x"], data["x"].T[int(intercept) :], strict=True))
-        return pd.DataFrame({"y": drawn["y"], **covariates, "component": drawn["component"]})
+        return mixture_sample(family, params, n, rng, x=x)
 
     def with_new_rows(self, *values: Any, **named: Any) -> Self:
         if self._formula is not None and len(values) + len(named) == 1:
             values, named = evaluated(self._formula, *values, *named.values())[:2], {}
         return super().with_new_rows(*values, **named)
-
-
-def _simulated(family: Family, params: Params, n: int, seed: Seed) -> pd.DataFrame:
-    data = Data({"y": np.broadcast_to(0.0, whole_number("n", n, 1, MAX_SIMULATED_ROWS))})
-    return pd.DataFrame(draw_rows(family, data, params, np.random.default_rng(seed)))

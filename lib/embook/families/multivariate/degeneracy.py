@@ -10,12 +10,11 @@ from embook.core.data import Data
 from embook.core.gaps import column_moments, patterns
 from embook.errors import InputError
 from embook.families.base import COLLAPSED_SPREAD
+from embook.families.collinearity import first_determined
 from embook.families.normal import SPIKE_COVER_SDS, SPIKE_SD_RATIO
 
 # The least eigenvalue of a component's correlations. Much below it, the log-likelihood is noise.
 _FLAT = 1e-11
-# A column with less than this share of its length left over adds nothing to those before it.
-_COLLINEAR = 1e-10
 
 
 def check_columns(data: Data, correlated: bool) -> None:
@@ -110,13 +109,9 @@ def _tied(data: Data, columns: tuple[int, ...]) -> tuple[int, ...]:
         rows = np.vstack([factor, np.column_stack([np.ones(len(y)), y])])
         factor = np.asarray(np.linalg.qr(rows, mode="r"))
         complete += len(y)
-    lengths = np.linalg.norm(factor, axis=0)
-    for j in np.flatnonzero(np.abs(np.diag(factor)) <= _COLLINEAR * lengths):
-        # Any j rows would do that.
-        if complete > j:
-            shares = np.linalg.solve(factor[:j, :j], factor[:j, j]) * lengths[:j]
-            needed = np.flatnonzero(np.abs(shares[1:]) > 1e-6 * lengths[j])
-            return tuple(columns[k] for k in (*needed, j - 1))
+    # Any j rows would determine the j-th. The factor's first column is the constant.
+    if (found := first_determined(factor)) and complete > found[0]:
+        return tuple(columns[k - 1] for k in (*found[1], found[0]) if k)
     return ()
 
 
