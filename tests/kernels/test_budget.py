@@ -16,6 +16,7 @@ import numpy as np
 import embook as em
 y = np.random.default_rng(0).normal(size=50_000) + 5 * (np.arange(50_000) % 2)
 em.NormalMixture(y).fit().standard_errors()
+em.MultivariateNormalMixture(np.column_stack([y, np.roll(y, 2)])[:20_000]).fit()
 small = em.NormalMixture(y[:60])
 small.fit().bootstrap()
 em.likelihood_ratio_test(small, resamples=9)

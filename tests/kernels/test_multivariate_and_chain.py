@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import embook as em
-from embook.kernels import multivariate
+from embook.kernels import budget, multivariate
 from embook.kernels.chain import recursions
 
 
@@ -31,6 +31,16 @@ def normals(n, p, kind="full", gaps=0.0, weighted=False):
 @pytest.mark.parametrize(("p", "gaps"), [(1, 0.2), (3, 0), (4, 0.4), (8, 0), (11, 0.03)])
 def test_normals(kind, p, gaps):
     assert_sweeps_alike(*normals(601, p, kind, gaps, weighted=p % 2))
+
+
+@pytest.mark.parametrize("kind", ["full", "shared"])
+def test_normals_before_the_compiler_pays(kind, monkeypatch):
+    model, params = normals(601, 3, kind, gaps=0.2, weighted=True)
+    kernel, vector = model.compiled_kernel(), model.parameter_layout.flatten(params)
+    loglik, updated = kernel.sweep()(vector)
+    monkeypatch.setattr(budget.Entry, "price", np.inf)
+    monkeypatch.delattr(multivariate, "_summed")
+    assert np.hstack(kernel.thrifty_sweep()(vector)) == pytest.approx([loglik, *updated], rel=1e-9)
 
 
 def test_patterns_in_several_batches_and_segments(monkeypatch):
@@ -84,7 +94,7 @@ def test_a_chain_compiled_for_its_number_of_states(monkeypatch):
 @pytest.mark.parametrize("moves", [np.eye(2), [[0.99, 0.01], [0, 1]], [[0.5, 0.5], [1, 0]]])
 @pytest.mark.parametrize("initial", [[0.5, 0.5], [1, 0]])
 def test_a_path_that_underflows_at_both_ends_is_not_lost(moves, initial):
-    y = [5000, *[1] * 60, *[30, 31] * 150, *[1] * 60]
+    y = [5000, *[1] * 60, *[30, 31] * 200, *[1] * 60]
     model = em.HiddenMarkov(y, em.families.Poisson, sequences=np.arange(len(y)) > 0)
     params = {"initial": initial, "transitions": moves, "rates": [1, 30]}
     with np.errstate(invalid="ignore"):
@@ -92,3 +102,15 @@ def test_a_path_that_underflows_at_both_ends_is_not_lost(moves, initial):
             assert_sweeps_alike(model, params, rel=1e-7)
         swept = model.compiled_kernel().sweep()(model.parameter_layout.flatten(params))[0]
     assert swept == pytest.approx(model.log_density(params).sum(), rel=1e-12)
+    assert model.loglik(params) == pytest.approx(swept, rel=1e-12)
+
+
+def test_a_chain_with_true_zeros_needs_no_logs(monkeypatch):
+    onward = [[0.9, 0.1, 0], [0, 0.9, 0.1], [0, 0, 1]]
+    params = {"initial": [1, 0, 0], "transitions": onward, "rates": [2, 5, 9]}
+    labels = np.arange(900) // 30
+    y = em.HiddenMarkov.simulate(params, 900, family=em.families.Poisson, sequences=labels)["y"]
+    model = em.HiddenMarkov(y, em.families.Poisson, 3, sequences=labels)
+    monkeypatch.delattr(recursions, "in_logs")
+    assert_sweeps_alike(model, params)
+    assert model.loglik(params) == pytest.approx(model.log_density(params).sum(), rel=1e-12)

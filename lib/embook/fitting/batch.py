@@ -18,7 +18,7 @@ from embook.fitting.diagnosis import steps_respect_held
 from embook.fitting.loop import FELL, Run, Schedule, iterate
 from embook.fitting.methods import EM, Direct, Newton, Squarem
 from embook.fitting.stop import Reason
-from embook.fitting.surface import ENTRY_SECONDS, Surface, Thrifty
+from embook.fitting.surface import COMPILE_ABOVE, ENTRY_SECONDS, Surface, Thrifty
 
 # Python's overhead in one step of one run, and the steps in a typical run.
 _STEP_SECONDS = 1.5e-4
@@ -53,8 +53,9 @@ def worth_compiling(
     seconds = steps * (overhead + ENTRY_SECONDS * kernel.work)
     if whole := runner(surface, schedule):
         return whole.runs_repay(seconds, tallied)
-    # A thrifty sweep decides for itself as the work goes on.
-    return not isinstance(kernel, Thrifty) and seconds >= _COMPILE_SECONDS
+    # On large data a thrifty sweep decides for itself as the work goes on.
+    decides = isinstance(kernel, Thrifty) and kernel.work >= COMPILE_ABOVE
+    return not decides and seconds >= _COMPILE_SECONDS
 
 
 def runner(surface: Surface, schedule: Schedule) -> Runner | None:

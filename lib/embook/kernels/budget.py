@@ -56,15 +56,15 @@ class Entry:
     def _on_disk(self) -> bool:
         """Look where Numba keeps its caches. A wrong guess costs only time."""
         python = "py{}{}".format(*sys.version_info)
-        name = f"{self.module}.{self.function}_{VERSION}-*.{python}*.nbi"
+        source = _FOLDER / f"{self.module.replace('.', '/')}.py"
+        name, folder = f"{source.stem}.{self.function}_{VERSION}-*.{python}*.nbi", source.parent
         if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-            found = [*Path(chosen).glob(f"{_FOLDER.name}_*/{name}")]
+            found = [*Path(chosen).glob(f"{folder.name}_*/{name}")]
         else:
             home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("HOME", "") + "/.cache"
-            found = [*_FOLDER.glob(f"__pycache__/{name}")]
-            found += Path(home, "numba").glob(f"{_FOLDER.name}_*/{name}")
-        edited = (_FOLDER / f"{self.module}.py").stat().st_mtime
-        return any(path.stat().st_mtime >= edited for path in found)
+            found = [*folder.glob(f"__pycache__/{name}")]
+            found += Path(home, "numba").glob(f"{folder.name}_*/{name}")
+        return any(path.stat().st_mtime >= source.stat().st_mtime for path in found)
 
 
 def switching(entry: Entry, saving: float, plain: Sweep, compiled: Callable[[], Sweep]) -> Sweep:

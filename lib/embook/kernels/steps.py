@@ -53,7 +53,7 @@ def _dot(a: Array, b: Array) -> float:
 
 
 @kernel(reorder=True)
-def _normalise(w: Array, k: int, scratch: Array) -> float:
+def normalise(w: Array, k: int, scratch: Array) -> float:
     """Turn log joints into joints, leave w/total in the row for shares, and give the loglik."""
     top, total, rows = scratch[2 * k], scratch[2 * k + 1], len(w)
     for i in range(rows):
@@ -122,9 +122,9 @@ def accumulate(
                 for i in range(rows):
                     joint[i] = level - rate * y[i]
         if len(ws):
-            sums[k, 0] += _normalise(ws[first : first + rows], k, scratch)
+            sums[k, 0] += normalise(ws[first : first + rows], k, scratch)
         else:
-            sums[k, 0] += _normalise(scratch[2 * k + 3, :rows], k, scratch)
+            sums[k, 0] += normalise(scratch[2 * k + 3, :rows], k, scratch)
         for j in range(k):
             counts, residual, share = scratch[j], scratch[k + j, :rows], scratch[2 * k + 1]
             count, total, squares = _moments(counts, share, residual if gaussian else y)

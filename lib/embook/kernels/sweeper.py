@@ -1,8 +1,5 @@
 """One compiled EM step over a large sample, on several threads."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +8,7 @@ from embook._parallel import thread_count
 from embook._typing import Array
 from embook.kernels.jit import kernel
 from embook.kernels.steps import accumulate, maximise, new_scratch, new_sums
+from embook.kernels.threads import together
 
 # Each segment has its own sums, and they are added in order, so the thread count changes nothing.
 _SEGMENT = 1 << 13
@@ -34,25 +32,12 @@ class Sweeper:
         theta = centre = np.array(theta)
         for recentred in (False, True):
             common: Any = self._gaussian, self._data, theta, centre, recentred, self._sums
-            others = [_pool().submit(_segments, *common, *share) for share in self._shares[1:]]
-            _segments(*common, *self._shares[0])
-            for other in others:
-                other.result()
+            together(_segments, [(*common, *share) for share in self._shares])
             sums, updated = self._sums.sum(axis=0), np.empty_like(theta)
             if _maximise(self._gaussian, self._width, self._n, sums, centre, updated):
                 break
             centre = updated
         return float(sums[-1, 0]), updated
-
-
-@cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(thread_name_prefix="embook-sweep")
-
-
-if hasattr(os, "register_at_fork"):
-    # A forked child inherits the pool without its threads.
-    os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
 @kernel(entry=True)

@@ -1,23 +1,24 @@
 """The E step of a hidden Markov model, for any family. Numba is not loaded until it is run."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from embook._typing import Array
+from embook.kernels.budget import Entry, Sweep
 
 # One step of the recursions in NumPy, in the rows times components of `Kernel.work`.
 STEP_WORK = 200
 # Past this many steps, compiling for the very number of states repays itself.
 _UNROLL_ABOVE, _MOST_UNROLLED = 50_000, 6
+_RECURSIONS = Entry("chain.recursions", "rescaled", 3)
 
 
 class ChainKernel(NamedTuple):
     work: int
-    update: Callable[[Array], tuple[float, Array]]
+    update: Sweep
 
-    def sweep(self) -> Callable[[Array], tuple[float, Array]]:
+    def sweep(self) -> Sweep:
         return self.update
 
 
@@ -32,6 +33,7 @@ def expected_counts(
     """
     from embook.kernels.chain import recursions
 
+    _RECURSIONS.announce()
     count, top, chain = chain.shape[1], logs.max(axis=1), np.array(chain, float, order="C")
     logs, visits = np.subtract(logs, top[:, None], order="C"), np.zeros(logs.shape)
     blocks, moves = -(-len(codes) // recursions.BLOCK), 0 * chain

@@ -4,9 +4,9 @@ Rows are sorted by their pattern of gaps. Compiled code sums the moments of what
 stretch of one pattern, and a filled-in row is linear in that, so NumPy can do the rest.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,9 @@ from embook._typing import Array
 from embook.core.data import Data
 from embook.core.gaps import patterns
 from embook.core.layout import Layout
-from embook.kernels.plain import LOG_ROOT_TWO_PI
+from embook.kernels.budget import Entry, Sweep, switching
+from embook.kernels.plain import LOG_ROOT_TWO_PI, normalise
+from embook.kernels.threads import together
 
 # Each segment has its own sums, and they are added in order, so the thread count changes nothing.
 _SEGMENT = 1 << 13
@@ -27,6 +29,9 @@ _ENTRIES = 1 << 20
 _CANCELLATION = 0.9999
 # NumPy's overhead for one pattern, in the rows times components of `Kernel.work`.
 _PATTERN_WORK = 2_000
+# What compiled code saves for each unit of that work.
+_WORK_SECONDS = 7e-8
+_MOMENTS = Entry("multivariate.moments", "accumulate", 5)
 
 
 class _Sorted(NamedTuple):
@@ -38,7 +43,7 @@ class _Sorted(NamedTuple):
 
 @dataclass(frozen=True)
 class MultivariateKernel:
-    """`family` says what kind of covariance there is, by its `matrices` and `of_kind`."""
+    """`family` is the `MultivariateNormal` whose steps this stands in for."""
 
     family: Any
     data: Data
@@ -49,8 +54,19 @@ class MultivariateKernel:
         overhead = _PATTERN_WORK * (len(self.data.derived(patterns)) - 1)
         return int(self.data.rows * self.layout.places["means"].size // 3 + overhead)
 
-    def sweep(self) -> Callable[[Array], tuple[float, Array]]:
+    def sweep(self) -> Sweep:
+        _MOMENTS.announce()
         return partial(self._swept, self.data.derived(_sorted))
+
+    def thrifty_sweep(self) -> Sweep:
+        return switching(_MOMENTS, _WORK_SECONDS * self.work, self._in_numpy, self.sweep)
+
+    def _in_numpy(self, vector: Array) -> tuple[float, Array]:
+        family, data, params = self.family, self.data, self.layout.unflatten(vector)
+        counts = family.log_density(data, params).T + np.log(params["weights"])[:, None]
+        (loglik,) = normalise(counts[None], data.weights)
+        own = family.weighted_fit(data, counts.T, *family.expect(data, params))
+        return float(loglik), self.layout.flatten({"weights": counts.sum(axis=1) / data.n, **own})
 
     def _swept(self, rows: _Sorted, vector: Array) -> tuple[float, Array]:
         params = (layout := self.layout).unflatten(vector)
@@ -99,30 +115,25 @@ def _summed(
 ) -> tuple[float, Array]:
     """The same over the values seen, for each segment."""
     from embook.kernels.multivariate import moments
-    from embook.kernels.sweeper import _pool
 
     kinds, count, p, _ = whiten.shape
     width = -(-p // moments.TILE) * moments.TILE
     padded, logliks = np.zeros((kinds, count, width, width)), np.zeros(len(segments))
     padded[..., :p, :p], sums = whiten, np.zeros((len(segments), count, width + 1, width + 1))
 
-    def share(part: slice) -> None:
-        own = segments[part], sums[part], logliks[part]
+    def share(first: int, end: int) -> None:
+        own = segments[first:end], sums[first:end], logliks[first:end]
         room = _aligned(count * (width + 2) + 5, moments.STRIDE)
         moments.accumulate(rows.columns, rows.weights, *places, padded, recentred, *own, room)
 
     ends = segments[:, 1] - segments[0, 0]
     threads = max(min(thread_count(), ends[-1] // _LEAST_ROWS_PER_THREAD), 1)
     cuts = [0, *(ends.searchsorted(ends[-1] * t / threads) for t in range(1, threads)), len(ends)]
-    others = [_pool().submit(share, slice(*cuts[t : t + 2])) for t in range(1, threads)]
-    share(slice(cuts[1]))
-    for other in others:
-        other.result()
+    together(share, [*pairwise(cuts)])
     # Only the lower triangle was summed.
     used = np.array([*range(p), width])
-    return float(logliks.sum()), sums[
-        ..., np.maximum.outer(used, used), np.minimum.outer(used, used)
-    ]
+    later, earlier = np.maximum.outer(used, used), np.minimum.outer(used, used)
+    return float(logliks.sum()), sums[..., later, earlier]
 
 
 def _aligned(rows: int, length: int) -> Array:

@@ -6,7 +6,7 @@ that stay in its registers. The columns are padded with zeros to a whole number 
 
 from embook._typing import Array
 from embook.kernels.jit import kernel
-from embook.kernels.steps import _normalise
+from embook.kernels.steps import normalise
 
 BLOCK, TILE = 256, 4
 # Rows that were a power of two apart would compete for the same lines of the cache.
@@ -107,7 +107,7 @@ def accumulate(
                 _centre(columns, first, rows, means[g, j], r)
                 _distances(r, whiten[g, j], rows, z, joint)
             w = weights[first : first + rows] if len(weights) else ones[:rows]
-            logliks[s] += _normalise(w, k, joints)
+            logliks[s] += normalise(w, k, joints)
             for j in range(k):
                 joint, r = joints[j], residuals[j * width :]
                 for i in range(rows):
