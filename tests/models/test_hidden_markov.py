@@ -180,3 +180,15 @@ def test_one_sequence_is_never_resampled_by_row(quakes):
 def test_bad_data_are_named(y, options, message):
     with pytest.raises(em.InputError, match=message):
         em.HiddenMarkov(y, Poisson, **options)
+
+
+@pytest.mark.filterwarnings("ignore:initial_. is on the boundary")
+def test_squarem_still_leaps_while_the_initial_state_runs_to_its_bound():
+    moves = [[0.9, 0.1], [0.1, 0.9]]
+    params = {"initial": [0.5, 0.5], "transitions": moves, "rates": [3, 12]}
+    # The first rows favour neither state by much, so `initial` is the last thing to settle.
+    y = [7, 6, 7, 6, *em.HiddenMarkov.simulate(params, 2000, family=em.families.Poisson)["y"]]
+    model = em.HiddenMarkov(y, em.families.Poisson)
+    plain, leaping = model.fit(params), model.fit(params, method="squarem")
+    assert leaping.loglik == pytest.approx(plain.loglik, abs=1e-5)
+    assert leaping.evaluations < plain.evaluations

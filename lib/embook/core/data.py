@@ -161,7 +161,7 @@ def _tallied(data: Data) -> Data | None:
         return None
     tally = np.zeros(math.prod(bases))
     for first in range(0, data.rows, step := max(CHUNK_ROWS, len(tally))):
-        some, numbers = slice(first, first + step), 0
+        some, numbers = slice(first, first + step), np.zeros(1, np.intp)
         for digit, base, top in zip(digits, bases, tops, strict=True):
             whole = np.fmin(digit[some], base - 1) if np.isnan(top) else digit[some]
             numbers = numbers * base + whole.astype(np.intp)

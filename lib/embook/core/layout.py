@@ -128,9 +128,13 @@ class Layout:
         """Copies, so that a step which writes into its argument cannot rewrite the trace."""
         return {name: vector[places] for name, places in self.places.items()}
 
+    def in_range(self, vectors: Array) -> Array:
+        """Whether each entry is within its own bounds."""
+        return (self._just_below < vectors) & (vectors < self._just_above)
+
     def contains(self, vector: Array) -> bool:
         return (
-            bool(((self._just_below < vector) & (vector < self._just_above)).all())
+            bool(self.in_range(vector).all())
             and all(abs(sum(vector[where].tolist()) - 1) < 1e-6 for where in self._simplexes)
             and all(_definite(vector[places]) for places in self._matrices)
         )
@@ -177,9 +181,7 @@ class Layout:
             known = ~(np.isnan(value) & partial).reshape(space.shape)
             where, entries = places[known], value.reshape(space.shape)[known]
             vector[where] = entries
-            sound = (
-                (self._just_below[where] < entries) & (entries < self._just_above[where])
-            ).all()
+            sound = self.in_range(vector)[where].all()
             if sound and space.symmetric:
                 sound = np.allclose(
                     vector[where], entries, atol=1e-12 * np.abs(entries).max(initial=0)

@@ -1,7 +1,7 @@
 """The iteration loop, for every model and method."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from embook.fitting.stop import FLAT, FLAT_WINDOW, QUIET, Measure, Reason, Rule
 from embook.fitting.surface import ROUNDING, Point, Surface
 
 FELL = "rounding error lowered the log-likelihood"
+UNITLESS = Measure.LOGLIK, Measure.SETTLED
 
 
 @dataclass(frozen=True)
@@ -88,28 +89,36 @@ def _require_sound(point: Point, iteration: int) -> None:
 
 def _require_ascent(surface: Surface, heights: list[float]) -> None:
     old, new = heights[-2:]
-    if new < old - ROUNDING * surface.size_of(old):
+    if surface.has_likelihood and not surface.keeps_level(new, old, ROUNDING):
         fall = f"fell from {old + surface.shift:.6f} to {new + surface.shift:.6f}"
         what = objective_of(surface.model)
         raise AscentError(f"at iteration {len(heights) - 1}, the {what} {fall}", cause=FELL)
+
+
+def at_rest(
+    surface: Surface, schedule: Schedule, old: Array, new: Array, recent: Array
+) -> tuple[Any, Any]:
+    """`_progress` under a unitless rule, for one run or a row for each, given its last heights."""
+    rule, gain = schedule.stop, abs(recent[..., -1] - recent[..., -2])
+    if rule.measure is Measure.LOGLIK:
+        return gain, gain < rule.tol
+    unit = np.where(surface.layout.is_scale, new, np.maximum(np.abs(new), 1))
+    change, size = (np.abs(new - old) / unit).max(axis=-1), surface.size_of(recent[..., -1])
+    flat = recent.shape[-1] > FLAT_WINDOW and np.ptp(recent, axis=-1) <= FLAT * size
+    rising = (gain > QUIET * size) & (not isinstance(schedule.method, MonteCarlo))
+    return change, flat | ((change < rule.tol) & ~rising)
 
 
 def _progress(
     schedule: Schedule, point: Point, path: list[Array], heights: list[float]
 ) -> tuple[float, bool]:
     """The size of the last step as the rule measures it, and whether the rule is met."""
-    rule, surface, gain = schedule.stop, point.surface, abs(heights[-1] - heights[-2])
-    if rule.measure is Measure.LOGLIK:
-        return gain, gain < rule.tol
+    rule, surface = schedule.stop, point.surface
     if rule.measure is Measure.COUNT:
-        return gain, len(path) > rule.tol
-    if rule.measure is Measure.SETTLED:
-        unit = np.where(surface.layout.is_scale, path[-1], np.maximum(np.abs(path[-1]), 1))
-        change = float((np.abs(path[-1] - path[-2]) / unit).max())
-        size = surface.size_of(heights[-1])
-        flat = len(path) > FLAT_WINDOW and np.ptp(heights[-1 - FLAT_WINDOW :]) <= FLAT * size
-        rising = gain > QUIET * size and not isinstance(schedule.method, MonteCarlo)
-        return change, bool(flat or (change < rule.tol and not rising))
+        return abs(heights[-1] - heights[-2]), len(path) > rule.tol
+    if rule.measure in UNITLESS:
+        recent = np.array(heights[-1 - FLAT_WINDOW :])
+        return at_rest(surface, schedule, path[-2], path[-1], recent)
 
     before = path[-2] if point.stepped_from is None else point.stepped_from
     old, new = _measured(rule, surface, before), _measured(rule, surface, point.vector)

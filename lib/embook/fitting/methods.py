@@ -14,7 +14,7 @@ from embook._typing import Array, Params
 from embook.core.contract import has
 from embook.errors import InputError
 from embook.fitting.stop import Reason
-from embook.fitting.surface import NOISE, Point, Surface
+from embook.fitting.surface import Point, Surface
 
 __all__ = ["EM", "PXEM", "Method", "MonteCarlo", "Newton", "Scoring", "Squarem", "Step"]
 
@@ -143,27 +143,36 @@ class Squarem(Method):
 
         def advance(point: Point) -> Point:
             nonlocal longest
-            once = point.updated()
-            if not once.sound:
+            if not (once := point.updated()).sound:
                 return once
-            twice = once.updated()
-            step = once.vector - point.vector
-            bend = twice.vector - once.vector - step
-            if not twice.sound or not bend @ bend > 0:
+            if not (twice := once.updated()).sound:
                 return twice
-            length = min(max(np.sqrt(step @ step / (bend @ bend)), 1.0), longest)
-            best = twice
-            if length > 1:
-                leap = surface.layout.folded(point.vector + 2 * length * step + length**2 * bend)
-                if (landing := _land(surface.at(leap), point)) is None:
-                    longest = max(length / LEAP_FACTOR, 1.0)
-                    return twice
-                best = landing
-            if length == longest:
-                longest *= LEAP_FACTOR
-            return best
+            length, leap = leap_from(surface, point.vector, once.vector, twice.vector, longest)
+            landing = _land(surface.at(leap), point) if length > 1 else twice
+            longest = next_longest(longest, length, landing is None)
+            return landing or twice
 
         return advance
+
+
+def leap_from(surface: Surface, old: Array, once: Array, twice: Array, longest: Any) -> Any:
+    """The length and the end of SQUAREM's leap, for one run or a row for each.
+
+    A length of 1 is the two plain steps. A path with no bend has none, and gets NaN.
+    """
+    step = once - old
+    bend = twice - once - step
+    bends = np.vecdot(bend, bend)
+    ratio = np.sqrt(np.vecdot(step, step) / np.where(bends > 0, bends, np.nan))
+    length = np.minimum(np.maximum(ratio, 1), longest)
+    reach = length[..., None]
+    return length, surface.layout.folded(old + 2 * reach * step + reach**2 * bend)
+
+
+def next_longest(longest: Any, length: Any, rejected: Any) -> Any:
+    """The limit on a leap shrinks after one is thrown away, and grows once it is reached."""
+    grown = np.where(length == longest, longest * LEAP_FACTOR, longest)
+    return np.where(rejected, np.maximum(length / LEAP_FACTOR, 1), grown)
 
 
 @dataclass(frozen=True)
@@ -294,5 +303,4 @@ def _land(leap: Point, origin: Point) -> Point | None:
 
 
 def _level(new: Point, old: Point) -> bool:
-    """Whether the new point is no lower than the old, but for noise."""
-    return new.height >= old.height - NOISE * old.surface.size_of(old.height)
+    return bool(old.surface.keeps_level(new.height, old.height))

@@ -133,9 +133,13 @@ class Surface:
     def prior(self, vector: Array) -> float:
         return float(self.model.log_prior(self.layout.unflatten(vector))) if self.has_prior else 0.0
 
-    def size_of(self, height: float) -> float:
+    def size_of(self, height: Any) -> Any:
         """What rounding error in a height is proportional to."""
-        return float(self.model.n + abs(height))
+        return self.model.n + abs(height)
+
+    def keeps_level(self, new: Any, old: Any, share: float = NOISE) -> Any:
+        """Whether a height, or each of several, is no lower than the old but for this error."""
+        return new >= old - share * self.size_of(old)
 
     @property
     def same_value(self) -> float:
@@ -170,8 +174,12 @@ class Surface:
     def information(self, vector: Array, kind: str) -> Array:
         """The curvature of the height over the free entries, by the model's formulas if it can."""
         if kind != "numerical" and (kind != "observed" or has(self.model, "observed_information")):
-            matrix = self.formula(vector, "complete" if kind == "louis" else kind)
-            matrix = matrix - self.formula(vector, "missing") if kind == "louis" else matrix
+            if kind != "louis":
+                matrix = self.formula(vector, kind)
+            elif stands(self.model, "complete_less_missing_information"):
+                matrix = self.formula(vector, "complete_less_missing")
+            else:
+                matrix = self.formula(vector, "complete") - self.formula(vector, "missing")
             if self.has_prior:
                 matrix = matrix - calculus.hessian(self.prior, *self.around(vector))
             # The formulas may divide by a parameter that is held at zero.
