@@ -7,7 +7,7 @@ with neither a proof nor a counterexample is undecided, and that too is a failur
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -19,6 +19,7 @@ from embook.derive.formulas.notation import log
 from embook.derive.formulas.prove import obligations, theorems
 from embook.derive.formulas.prove.prover import Leftover
 from embook.derive.formulas.tree import SCALAR, ZERO, Formula, Relation
+from embook.derive.formulas.typeset.text import text
 from embook.derive.slips.hints import for_claim
 from embook.errors import EmbookError, InputError
 
@@ -34,13 +35,20 @@ class CheckError(EmbookError):
 
     verdict = "did not pass"
     sides: tuple[Formula, Formula, Sequence[Relation]] | None = None  # of a false equation
+    unreduced: tuple[Formula, Sequence[Relation]] | None = None  # refuted before any algebra
 
     def __init__(
         self, step: str, problem: str, leftover: str | None = None, example: str | None = None
     ) -> None:
         super().__init__(step, problem, leftover, example)
         self.step, self.problem = step, problem
-        self.leftover, self.counterexample = leftover, example
+        self.counterexample, self._leftover = example, leftover
+
+    @cached_property
+    def leftover(self) -> str | None:
+        """What remains of a difference that should be zero. Slow to find, and often unread."""
+        rest = obligations.leftover(*self.unreduced) if self.unreduced else None
+        return rest.text if rest else self._leftover
 
     @cached_property
     def hint(self) -> str | None:
@@ -202,14 +210,29 @@ class Judge:
             difference = left - right
         else:
             raise InputError(f"“{self.step}”: {left!r} and {right!r} have different shapes.")
-        rest = None if self.numerically or _glancing.get() else self._leftover(difference)
+        claim = Relation(left, "=", right)
+        if self.numerically or _glancing.get():
+            self._refute(claim, True, what, None)
+            return
+        # The second opinion comes first, since the algebra is at its slowest on a false claim.
+        doubt = None
+        try:
+            self._refute(claim, True, what, None)
+        except FalseClaim as error:
+            error.unreduced = (difference, [*self.given])
+            raise
+        except Undecided as error:
+            doubt = error
+        rest = self._leftover(difference)
         if rest and left.shape == SCALAR and self.proves(left > 0) and self.proves(right > 0):
             # Exponents that are equal only after cancelling are seen to be so on the log scale.
             rest = self._leftover(log(left) - log(right)) and rest
-        self._refute(Relation(left, "=", right), rest is None, what, rest.text if rest else None)
         if rest:
+            self._refute(claim, False, what, rest.text)
             problem = f"found no proof that {what}, and no exception{_advice(rest.wanted)}"
             raise Undecided(self.step, problem, rest.text)
+        if doubt:
+            raise doubt
 
     def ordered(self, claim: Relation, what: str) -> None:
         searches = {rule: theorems.Search(rule, claim, self.given) for rule in theorems.RULES}
@@ -260,9 +283,42 @@ class Judge:
             return None
 
     def refuse_impossible(self, claim: Relation, what: str) -> None:
-        opposite = Relation(claim.left, _OPPOSITE[claim.sign], claim.right)
-        if self.proves(opposite) and (example := self._example(claim)):
+        """Raise if it is proved never to hold."""
+        opposite, example = Relation(claim.left, _OPPOSITE[claim.sign], claim.right), None
+        if self.proves(opposite):
+            example = self._example(claim)
+        if not example and "=" not in claim.sign and self._always_ties(claim):
+            example = "any values, since it is always on the edge"
+        if example:
             raise FalseClaim(self.step, f"it is not true that {what}", None, example)
+
+    def refuse_narrower(self, formula: Formula, whole: Formula, varying: Sequence[Formula]) -> None:
+        """Raise if a part that is free of what varies has no value where ``whole`` has one.
+
+        Such a part cancels from a comparison up to a constant, so nothing else would look at it.
+        Any other part may narrow the claim, but not to nothing.
+        """
+        for each in obligations.conditions([formula], self.given):
+            need = each.relation
+            if need is None or each.kind not in ("support", "value"):
+                continue
+            if any(obligations.mentions(need, symbol.data) for symbol in varying):
+                self.refuse_impossible(need, "it has a value")
+            else:
+                # At the edge of a logarithm's range, 0 log 0 may be meant as 0.
+                sign = need.sign if each.kind == "support" else need.sign[0] + "="
+                if example := self._example(Relation(need.left + 0 * whole, sign, need.right)):
+                    problem = f"it has a value only where {text(repr(need.left))} {need.sign} "
+                    problem += f"{text(repr(need.right))}, unlike what it is compared with"
+                    raise FalseClaim(self.step, problem, None, example)
+
+    def _always_ties(self, claim: Relation) -> bool:
+        """Whether its sides are proved equal, which rounding hides from any search."""
+        right = claim.right if claim.left.shape == claim.right.shape else 0 * claim.left
+        with suppress(NoValue):
+            if not counterexample(Relation(claim.left, "=", right), self.given, _AFTER_PROOF):
+                return self._leftover(claim.left - right) is None
+        return False
 
     def _refute(self, claim: Relation, proved: bool, what: str, leftover: str | None) -> None:
         effort = _AS_EVIDENCE if self.numerically else _AFTER_PROOF if proved else _WITHOUT_PROOF

@@ -154,3 +154,33 @@ class TestReading:
     def test_what_cannot_be_made(self, changes, message):
         with pytest.raises(em.InputError, match=message):
             d.model("Pumps", **{"loglik": LOGLIK, "m_step": {rate: RIGHT}} | changes)
+
+
+class TestTheEStepKeepsToItsRange:
+    """With known weights, each update is a ratio from which a factor in the E step cancels."""
+
+    j = d.index("j", d.size("m"))
+    x, share, mean = d.real("x", i), d.simplex(r"\pi", j), d.real(r"\mu", j)
+    f = d.density(d.Normal(mean[j], 1), x[i])
+    total = Sum(share[j] * f, j)
+
+    def model(self, declare, weight):
+        w = declare("w", i, self.j)[i, self.j]
+        update = Sum(w * self.x[i], i) / Sum(w, i)
+        d.model("Means", log(self.total), {self.mean[self.j]: update}, {w: weight / self.total})
+
+    @pytest.mark.parametrize(
+        ("declare", "weight", "fault"),
+        [
+            (d.simplex, f, "sums to"),
+            (d.simplex, 2 * share[j] * f, "sums to 2 and not 1"),
+            (d.positive, -share[j] * f, "falls to -"),
+            (d.binary, 9 * share[j] * f, "rises to"),
+        ],
+    )
+    def test_a_factor_that_cancels_is_seen(self, declare, weight, fault):
+        with pytest.raises(d.FalseClaim, match=f"(?s)declared range of w.*{fault}"):
+            self.model(declare, weight)
+
+    def test_an_indicator_may_be_given_its_mean(self):
+        self.model(d.binary, self.share[self.j] * self.f)

@@ -1,7 +1,8 @@
 """Whether steps belong to a likelihood, by running them on random problems.
 
 Any EM, ECM or PX-EM step stays in range, never goes downhill, and comes to rest only where the
-slope is zero. With Q, the slope of Q at the current values must be the score as well.
+slope is zero. With Q, the slope of Q at the current values must be the score as well. What the E
+step gives a symbol must keep to that symbol's range, on which the proofs of the M step rest.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import numpy as np
 from embook._typing import Array, Params
 from embook.core.contract import objective_of
 from embook.derive.modelling.classes import inputs_of_Q
+from embook.derive.modelling.recipe import Quantity
 from embook.derive.modelling.trials import Trial, Trials, described
 from embook.derive.verdicts import FalseClaim, Undecided
 from embook.errors import AscentError, FitError
@@ -29,6 +31,9 @@ _TO_REST = Schedule(Squarem(), settled(1e-11), 150)
 # Nearer than this to a bound, or further than its reciprocal from zero, nothing is concluded.
 _EDGE = 1e-4
 _ROUNDING, _AT_REST, _LEVEL = 1e-8, 1e-8, 1e-6
+# An E step may give a latent variable its mean, so a count need not be whole.
+_NOT_NEGATIVE = ("positive", "count")
+_CHANCES = ("probability", "binary", "simplex")
 
 
 def verify(name: str, trials: Trials) -> bool:
@@ -38,9 +43,11 @@ def verify(name: str, trials: Trials) -> bool:
         # These come first because a counterexample with few rows can be printed in full.
         for trial in trials.numbered(range(_SHORT_RUNS), few_rows=True):
             judge.fishers_identity(trial)
+            judge.e_step_in_range(trial)
             judge.climb(trial, _surface(trial).at(_flat(trial)), _FIRST_STEPS)
         for trial in trials.numbered(range(_MOST_RUNS)):
             judge.fishers_identity(trial)
+            judge.e_step_in_range(trial)
             if (end := judge.rest(trial)) is not None:
                 # Where components coincide, wrong steps may rest as well as right ones.
                 rested, regular = rested + 1, regular + _is_peak(trial, end)
@@ -85,6 +92,24 @@ def _is_peak(trial: Trial, point: Point) -> bool:
     return bool(bends[0] > 1e-7 * bends[-1])
 
 
+def _outside_range(held: Quantity, values: Array) -> str | None:
+    """What is amiss with a part of the E step, if anything. An edge may be reached by rounding."""
+    if held.domain == "covariance" and np.isfinite(values).all():
+        slack = _ROUNDING * (1 + abs(values).max())
+        is_skew = abs(values - np.swapaxes(values, -1, -2)).max() > slack
+        if is_skew or np.linalg.eigvalsh(values).min() < -slack:
+            return "is not a covariance matrix"
+    if held.domain in (*_NOT_NEGATIVE, *_CHANCES) and (values < -_ROUNDING).any():
+        return f"falls to {np.nanmin(values):.6g}"
+    if held.domain == "simplex":
+        totals = np.ravel(values.sum(axis=-1))
+        if (wrong := totals[abs(totals - 1) > _ROUNDING]).size:
+            return f"sums to {wrong[0]:.9g} and not 1"
+    if held.domain in _CHANCES and (values > 1 + _ROUNDING).any():
+        return f"rises to {np.nanmax(values):.9g}"
+    return None
+
+
 class _Judge:
     def __init__(self, name: str, trials: Trials) -> None:
         self._name, self._recipe = name, trials.recipe
@@ -105,6 +130,18 @@ class _Judge:
                 f"at {described(start)} the slope in {self._label(trial, at)} is {of_Q[at]:.6g} "
                 f"for Q and {score[at]:.6g} for the log-likelihood",
             )
+
+    def e_step_in_range(self, trial: Trial) -> None:
+        """The M step alone would not show a factor that cancels from its ratios."""
+        with suppress(np.linalg.LinAlgError):
+            expected = trial.model.e_step(trial.start)
+            for each in self._recipe.held:
+                if fault := _outside_range(each, np.asarray(expected[each.name])):
+                    self._refuse(
+                        f"the E step leaves the declared range of {each.name}",
+                        trial,
+                        f"at {described(trial.start)}, {each.name} {fault}",
+                    )
 
     def climb(self, trial: Trial, point: Point, steps: int) -> Point | None:
         """Where plain steps lead, unless that is too near an edge to judge."""

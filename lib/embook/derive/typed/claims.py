@@ -77,14 +77,21 @@ def comparison(terms: Terms, left: Formula, sign: str, right: Formula) -> Claim:
 def up_to_constant(
     terms: Terms, left: Formula, right: Formula, varying: Sequence[Formula], *, factor: bool
 ) -> Claim:
-    """That the sides differ by a term, or a positive factor, that is free of some symbols."""
+    """That the sides differ by a term, or a positive factor, that is free of some symbols.
+
+    That constant must have a value wherever the left side has. ``verify`` may be given the sides
+    the other way round, with ``is_reversed``.
+    """
     used = {*free_symbols(left), *free_symbols(right), *(x.data for x in left.free + right.free)}
     twins = {each: _twin(each) for each in varying if each.data in used}
     if not twins:
         raise InputError("Nothing varies.")
     what = f"a constant {'factor' if factor else 'term'} in {in_words(*twins)}"
 
-    def verify(left: Formula, right: Formula) -> None:
+    def verify(left: Formula, right: Formula, is_reversed: bool = False) -> None:
+        known, new = (right, left) if is_reversed else (left, right)
+        with terms.judging(known) as judge:
+            judge.refuse_narrower(new, known, [*twins])
         other_left, other_right = moved(left, twins), moved(right, twins)
         with terms.judging(left, right, other_left, other_right) as judge:
             judge.given += [
@@ -158,7 +165,8 @@ def optimum(
             if general != [*formulas]:
                 with suppress(FalseClaim, Undecided, InputError):
                     return require(posed(*general))
-                posed(*formulas).refute()
+                with suppress(Undecided):  # a point that is out of range gives the slope no value
+                    posed(*formulas).refute()
         return require(posed(*formulas))
 
     def verify(*formulas: Formula) -> None:

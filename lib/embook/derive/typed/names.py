@@ -227,7 +227,7 @@ def _kept(work: Work, promise: Promise) -> bool:
         claim,
         typed=(formula,),
         context=(reference,),
-        verify=lambda typed, model: claim.verify(typed, model),
+        verify=lambda typed, model: claim.verify(typed, model, is_reversed=True),
         says=says,
     )
     advice = f"Its name makes {promise.title or 'it'} {what}, so it was compared with that."

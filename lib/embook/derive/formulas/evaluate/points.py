@@ -21,7 +21,7 @@ from embook.errors import InputError
 _MOST_VALUES_SHOWN = 12
 _DRAWN_TOGETHER = ("simplex", "covariance", "symmetric", "identity")
 _MOST_MOVES = 40
-_LARGEST_ASSUMED_SIZE = 300
+_LARGEST_ASSUMED_SIZE, _LARGEST_WITH_MATRICES = 300, 8
 
 
 class Point:
@@ -116,6 +116,8 @@ class Point:
         for cell in [*[cell for cell in cells if cell not in sizes][:3], *sizes]:
             before = self._read(*cell)
             for value in longer or self._moves(cell, relation, scope, rng):
+                if cell in sizes and value > _largest(cell[0], relation):
+                    continue
                 self._set(cell, value)
                 in_scope = all(k in self.frame.span(i.data.length, scope) for i, k in scope.items())
                 if not in_scope or self._meets(relation, scope):
@@ -153,9 +155,7 @@ class Point:
         found += [far(rng, domain, decades) for decades in (1, 1, 2, 4, 9)]
         if domain in ("size", "count", "binary"):
             found = [fmpq(whole) for x in found for whole in (x.floor(), x.ceil())] + [fmpq(0)]
-        for value in dict.fromkeys(found):
-            if allows(domain, value) and (domain != "size" or value <= _LARGEST_ASSUMED_SIZE):
-                yield value
+        yield from (value for value in dict.fromkeys(found) if allows(domain, value))
 
     def _boundary(self, cell: Cell, relation: Relation, scope: Scope) -> Value:
         """By one secant step, which is exact for a linear assumption."""
@@ -228,6 +228,14 @@ class Point:
         if place not in known:
             raise NoValue("a subscript in it lies outside its range")
         return known[place]
+
+
+def _largest(size: Declaration, assumption: Relation) -> int:
+    """How far a size may be moved. Exact algebra on a large matrix takes minutes."""
+    surplus = assumption.surplus
+    sides = [x for each in surplus.declarations if each.width for x in (each.length, each.width)]
+    is_side = any(size in side.declarations for side in filter(None, sides))
+    return _LARGEST_WITH_MATRICES if is_side or surplus.op == "least" else _LARGEST_ASSUMED_SIZE
 
 
 def _in_full(value: Value) -> str:
