@@ -1,12 +1,10 @@
-from functools import partial
-
 import numpy as np
 import pytest
 
 import embook as em
 from embook.core.labels import Labels
-from embook.fitting.diagnosis import metric
 from embook.fitting.surface import Surface
+from embook.inference.matching import matched
 
 
 @pytest.mark.parametrize("parametric", [False, True])
@@ -41,7 +39,7 @@ def test_alignment_uses_spreads_when_means_are_equal():
     near = reference + np.r_[0, 0, 0, 0.3, -0.2, 0.1, 0.1, -0.8, 0.2]
     shuffled = near[[labels.sources(order) for order in ([2, 0, 1], [1, 0, 2], [0, 1, 2])]]
     surface = Surface.of(model, layout, as_given=True)
-    assert (labels.aligned(shuffled, reference, partial(metric, surface, reference)) == near).all()
+    assert (matched(surface, shuffled, reference, reference) == near).all()
 
 
 @pytest.mark.parametrize("parametric", [False, True])

@@ -46,20 +46,30 @@ class Labels:
                 order[peers] = peers[np.argsort(vector[self._own[peers, 0]], kind="stable")]
         return self.sources(order)
 
-    def aligned(self, vectors: Array, reference: Array, metric: Callable[[Array], Array]) -> Array:
+    def aligned(
+        self,
+        vectors: Array,
+        reference: Array,
+        metric: Callable[[Array], Array],
+        overlaps: Callable[[Array], Array] | None = None,
+    ) -> Array:
         """Each row of `vectors`, relabelled to lie closest to `reference`.
 
         Given each component's entries, `metric` gives the matrix that measures distance in them.
+        Where that would swap labels, `overlaps` decides instead: the rows that each component of
+        the reference has in common with each of a vector's.
         """
         if self._own is None or self.count == 1:
             return vectors
         gaps = vectors[:, None, self._own] - reference[self._own][:, None]
         costs = ((gaps if self._own.shape[1] == 1 else gaps @ metric(self._own)) * gaps).sum(-1)
-        costs[:, ~self._swappable()] = np.inf
+        costs[:, barred := ~self._swappable()] = np.inf
         vectors = vectors.copy()
         for i in np.flatnonzero((costs.argmin(axis=2) != np.arange(self.count)).any(axis=1)):
             from scipy.optimize import linear_sum_assignment
 
+            if overlaps and np.isfinite(common := overlaps(vectors[i])).all():
+                costs[i] = np.where(barred, np.inf, -common)
             vectors[i] = vectors[i, self.sources(linear_sum_assignment(costs[i])[1])]
         return vectors
 

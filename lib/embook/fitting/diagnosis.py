@@ -7,7 +7,6 @@ import numpy as np
 
 from embook._typing import Array
 from embook.core import calculus
-from embook.core.contract import has
 from embook.core.protocols import Flaw
 from embook.errors import DegenerateError, FitError
 from embook.fitting.loop import Schedule, iterate
@@ -49,19 +48,6 @@ def flaw(surface: Surface, vector: Array) -> Flaw | None:
 def unidentified(surface: Surface, vector: Array) -> str | None:
     judge = surface.judge
     return judge.why_unidentified(surface.layout.unflatten(vector)) if judge else None
-
-
-def metric(surface: Surface, vector: Array, own: Array) -> Array:
-    """The information in a component's `own` entries, by which units play no part in a distance."""
-    free, full = np.ix_(*[surface.layout.free] * 2), np.zeros((len(vector),) * 2)
-    with np.errstate(all="ignore"):
-        known = has(surface.model, "complete_information")
-        full[free] = surface.information(vector, "complete") if known else np.nan
-        if not (known := bool(np.isfinite(full).all())):
-            full[free] = np.diag(surface.around(vector)[2] ** -2.0)
-    # A component that sits on a bound has tiny steps, and must not set the scale for the others.
-    blocks = full[own[:, :, None], own[:, None, :]]
-    return np.asarray(blocks.sum(axis=0) if known else blocks.min(axis=0))
 
 
 def slope(surface: Surface, vector: Array) -> float:

@@ -19,6 +19,7 @@ from embook.fitting.loop import Run, Schedule
 from embook.fitting.result import Estimate
 from embook.fitting.stop import Reason
 from embook.fitting.surface import Surface
+from embook.inference.matching import matched
 from embook.inference.uncertainty import NOT_A_LIKELIHOOD, NOT_CONVERGED, ON_BOUNDARY, Bootstrap
 
 # A task is kept small enough to hold its resamples in memory and to let Ctrl-C through.
@@ -66,9 +67,7 @@ def bootstrap(
     vectors = np.array(
         [estimate if cause else run.vector for run, cause in zip(runs, causes, strict=True)]
     )
-    vectors = surface.labels.aligned(
-        vectors, estimate, partial(diagnosis.metric, surface, estimate)
-    )
+    vectors = matched(surface, vectors, estimate, estimate)
     unavailable = {layout.labels[i]: ON_BOUNDARY for i in np.flatnonzero(bound)}
     if fit.model.variational:
         unavailable = dict.fromkeys(layout.labels, NOT_A_LIKELIHOOD)

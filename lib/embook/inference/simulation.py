@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -15,12 +14,12 @@ from embook._typing import Array, Params
 from embook.core.contract import Contract
 from embook.core.layout import Values
 from embook.errors import AscentError, FitError, InputError
-from embook.fitting import diagnosis
 from embook.fitting.batch import runner, worth_compiling
 from embook.fitting.driver import fit_quietly, planned, worth_compiling_for
 from embook.fitting.result import Estimate, Plan
 from embook.fitting.surface import Surface
 from embook.inference.information import BOOTSTRAPS, checked_method, standard_errors
+from embook.inference.matching import matched
 from embook.inference.uncertainty import Bootstrap, checked_level
 
 _ESTIMATE_COLUMNS = ["sample", "method", "parameter", "truth", "estimate", "se", "lower", "upper"]
@@ -154,8 +153,7 @@ class _Analysis:
         if plan.start is not None:
             return fit
         surface = Surface.of(model, plan.layout, as_given=True)
-        metric = partial(diagnosis.metric, surface, fit.vector)
-        (vector,) = surface.labels.aligned(fit.vector[None], self.truth, metric)
+        (vector,) = matched(surface, fit.vector[None], self.truth, fit.vector)
         return replace(fit, params=Values(plan.layout.unflatten(vector)))
 
     def _intervals(
