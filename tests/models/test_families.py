@@ -195,3 +195,53 @@ def test_a_listing_follows_the_step_into_the_family(name):
     code = source_of(f"embook.{name}Mixture.e_step") + source_of(f"embook.{name}Mixture.m_step")
     assert f"{name}.weighted_fit\ndef weighted_fit" in code
     assert max(map(len, code.splitlines())) <= 76
+
+
+class Fussy(Lognormal):
+    def weighted_fit(self, data, counts):
+        if counts.sum(axis=0).min() < 15:
+            raise ValueError("no root")
+        return super().weighted_fit(data, counts)
+
+
+def test_a_solver_that_gives_up_costs_one_start_and_not_the_search(gammas):
+    fussy, plain = (em.Mixture(gammas.model.y, family) for family in (Fussy, Lognormal))
+    assert fussy.fit().loglik == pytest.approx(plain.fit().loglik)
+    start = {"weights": [0.99, 0.01], "means": [1, 9], "sds": [1, 1]}
+    with pytest.raises(em.DegenerateError, match=r"`weighted_fit` raised ValueError") as caught:
+        fussy.fit(start)
+    assert str(caught.value.__cause__) == "no root"
+
+
+def test_a_fit_that_ignores_its_counts_is_named(gammas):
+    class Unweighted(Lognormal):
+        def weighted_fit(self, data, counts):
+            return super().weighted_fit(data, np.ones_like(counts))
+
+    with pytest.warns(em.EmbookWarning, match="`Unweighted.weighted_fit` takes no notice"):
+        em.Mixture(gammas.model.y, Unweighted).fit()
+
+
+class VonMises(em.Family):
+    parameters = {"angles": em.space.real, "kappas": em.space.positive}
+
+    def log_density(self, data, params):
+        kappas, cosines = params["kappas"], np.cos(data["y"][:, None] - params["angles"])
+        return kappas * (cosines - 1) - np.log(2 * np.pi * special.i0e(kappas))
+
+    def weighted_fit(self, data, counts):
+        mean = np.exp(1j * data["y"]) @ counts / counts.sum(axis=0)
+        kappas = (length := abs(mean)) * (2 - length**2) / (1 - length**2)
+        for _ in range(6):
+            ratio = special.i1e(kappas) / special.i0e(kappas)
+            kappas -= (ratio - length) / (1 - ratio**2 - ratio / kappas)
+        return {"angles": np.angle(mean), "kappas": kappas}
+
+
+def test_an_angle_that_wraps_round_does_not_swap_the_bootstraps_labels():
+    y = np.r_[rng(0).vonmises(0, 8, 200), rng(1).vonmises(-2.6, 3, 200)]
+    y += np.pi - em.Mixture(y, VonMises).fit().params["angles"][1]
+    fit = em.Mixture(y, VonMises).fit()
+    resampled = fit.bootstrap(100)
+    assert np.ptp(resampled.replicates.filter(like="angle"), axis=0).max() > 6
+    assert resampled["kappas"] == pytest.approx(fit.standard_errors()["kappas"], rel=0.3)

@@ -210,6 +210,41 @@ class TestBivariateNormal:
             Bivariate(y=[[1, None], [2, np.inf]])
 
 
+def test_a_random_start_makes_room_for_a_held_covariance():
+    y = rng(0).multivariate_normal([0, 0], [[80, 50], [50, 120]], 60)
+    held = [[None, 30], [30, None]]
+    shipped = em.MultivariateNormalMixture(y, 1).fit(fixed={"covariances": [held]})
+    fit = Bivariate(y=y).fit(fixed={"cov": held}, starts=1)
+    assert fit.loglik == pytest.approx(shipped.loglik, abs=1e-6)
+
+
+class OneFactor(em.Model):
+    """Unit noise, so that the loadings are all there is. Their sign is not identified."""
+
+    parameters = {"loadings": em.space.real.of(3)}
+
+    def log_density(self, params):
+        size = 1 + params["loadings"] @ params["loadings"]
+        squares = (self.y**2).sum(axis=1) - (self.y @ params["loadings"]) ** 2 / size
+        return -(squares + np.log(size * (2 * np.pi) ** 3)) / 2
+
+    def e_step(self, params):
+        variance = 1 / (1 + params["loadings"] @ params["loadings"])
+        return variance * self.y @ params["loadings"], variance
+
+    def m_step(self, expected):
+        factors, variance = expected
+        return {"loadings": factors @ self.y / (factors**2 + variance).sum()}
+
+
+def test_holding_a_loading_at_either_sign_finds_the_higher_peak():
+    model = OneFactor(y=rng(0).normal(size=(200, 1)) * [1, 3, 2] + rng(1).normal(size=(200, 3)))
+    plus, minus = (model.fit(fixed={"loadings": [held, None, None]}) for held in (0.5, -0.5))
+    assert plus.vector == pytest.approx(-minus.vector, abs=1e-5)
+    assert (plus.vector > 0).all()
+    assert plus.search.other_maxima
+
+
 class Chain(em.Model):
     parameters = {"moves": em.space.stochastic(3)}
     column_kinds = {"state": "integer"}

@@ -36,6 +36,8 @@ class Contract(ABC):
     variational: ClassVar[bool] = False
     #: How many starts ``fit()`` tries, if the model has no labels to go by.
     usual_starts: ClassVar[int] = 1
+    #: What a step may raise at a bad point, and so end one run and not a whole search.
+    step_errors: ClassVar[Any] = np.linalg.LinAlgError
     result_type: ClassVar[Any]
 
     def log_density(self, params: Params) -> Array:

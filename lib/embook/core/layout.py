@@ -11,6 +11,8 @@ from embook._typing import Array, Params
 from embook.core.space import Space, positive
 from embook.errors import InputError
 
+_MOST_DOUBLINGS = 200
+
 
 class Values(Mapping[str, Any]):
     """A read-only mapping from parameter names to floats and read-only arrays."""
@@ -95,6 +97,17 @@ class Layout:
         for where in self._simplexes:
             loose = where[np.isnan(self.held[where])]
             vector[loose] *= (1 - np.nansum(self.held[where])) / (vector[loose].sum() or 1)
+        return vector
+
+    def made_definite(self, vector: Array) -> Array:
+        """`imposed`, with the free entries of each covariance moved until the held ones fit in."""
+        vector = self.imposed(vector)
+        for places in self._matrices:
+            factors = np.where(np.isnan(self.held[places]), 0.5 + 1.5 * np.eye(places.shape[-1]), 1)
+            for _ in range(_MOST_DOUBLINGS * self.in_range(vector).all()):
+                if _definite(vector[places]):
+                    break
+                vector[places] *= factors
         return vector
 
     def folded(self, vectors: Array) -> Array:

@@ -18,11 +18,13 @@ from embook.fitting.diagnosis import steps_respect_held
 from embook.fitting.loop import FELL, Run, Schedule, iterate
 from embook.fitting.methods import EM, Direct, Newton, Squarem
 from embook.fitting.stop import Reason
-from embook.fitting.surface import COMPILE_ABOVE, ENTRY_SECONDS, Surface, Thrifty
+from embook.fitting.surface import COMPILE_ABOVE, EMPTIED, ENTRY_SECONDS, Surface, Thrifty
 
 # Python's overhead in one step of one run, and the steps in a typical run.
 _STEP_SECONDS = 1.5e-4
 _SQUAREM_STEPS, _OTHER_STEPS = 60, 200
+# The starts that typically go abreast, once all but the leaders are set aside.
+_STARTS_TOGETHER = 5
 # For a kernel that does not say what it costs.
 _COMPILE_SECONDS = 5
 # With more rows than this, a sweep takes long enough to hide Python's overhead, and Ctrl-C gets
@@ -58,6 +60,18 @@ def worth_compiling(
     return not decides and seconds >= _COMPILE_SECONDS
 
 
+def starts_compiled(surface: Surface, schedule: Schedule, runs: int, exact: bool) -> bool:
+    """Whether to try starts in compiled code.
+
+    A large sample changes over as its fits add up. For any other the answer depends only on its
+    size, so that a page prints the same account of a search whatever ran before it.
+    """
+    if not isinstance(kernel := surface.kernel, Runner):
+        return kernel is not None and kernel.work >= COMPILE_ABOVE
+    usable = not exact and runner(surface, schedule)
+    return bool(usable) and worth_compiling(surface, schedule, runs, _STARTS_TOGETHER, tallied=True)
+
+
 def runner(surface: Surface, schedule: Schedule) -> Runner | None:
     rule, small = schedule.stop, surface.data.rows <= _COMPILED_LOOP_ROWS and not surface.data.group
     plain = type(schedule.method) in (EM, Squarem) and not callable(rule.on) and rule.times == 1
@@ -67,7 +81,7 @@ def runner(surface: Surface, schedule: Schedule) -> Runner | None:
 def climb(surface: Surface, start: Array, schedule: Schedule) -> Run:
     """One run. With entries held, it ends at their constrained maximum whatever the steps do."""
     if surface.layout.holds:
-        start, method = surface.layout.imposed(start), schedule.method
+        start, method = surface.layout.made_definite(start), schedule.method
         testable = surface.has_likelihood and method.climbs and not isinstance(method, Newton)
         if testable and not steps_respect_held(surface, start, method):
             schedule = replace(schedule, method=Direct())
@@ -87,7 +101,8 @@ def run_all(
         return [one_by_one(i) for i in range(len(starts))]
     runs = Field(surface, sweeps, starts, times).run(schedule)
     # The loop can say what is wrong with a reader's step.
-    return [one_by_one(i) if r.failure == FELL and not trusted else r for i, r in enumerate(runs)]
+    unclear = () if trusted else (FELL, EMPTIED)
+    return [one_by_one(i) if run.failure in unclear else run for i, run in enumerate(runs)]
 
 
 def _run(

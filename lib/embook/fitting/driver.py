@@ -27,7 +27,7 @@ from embook.fitting.starts import proposed
 from embook.fitting.stop import Measure, Reason, Rule, loglik, repeated, settled
 from embook.fitting.surface import Surface
 
-_MOST_SADDLES = 5
+_MOST_SADDLES, _HELD_STARTS = 5, 8
 
 
 def planned(
@@ -54,6 +54,9 @@ def planned(
     if open_ended := starts is None:
         count = 1 if blind or sampled else Labels(model, layout).count
         unlabelled = 1 if blind or sampled else model.usual_starts
+        if fixed and start is None and count == 1 and not (blind or sampled) and _guesses(model):
+            # Peaks that were mirror images, such as a factor's two signs, are no longer as high.
+            unlabelled = max(unlabelled, _HELD_STARTS)
         starts, open_ended = min(12 * count, 120) if count > 1 else unlabelled, count > 1
     if blind and (starts != 1 or (stop and stop.measure is Measure.LOGLIK)):
         raise InputError("Without `log_density`, give one start and a rule on the parameters.")
@@ -74,6 +77,12 @@ def planned(
         layout,
         open_ended,
     )
+
+
+def _guesses(model: Contract) -> bool:
+    """Whether its start is random."""
+    starts = (model.start(np.random.default_rng(seed)) for seed in range(2))
+    return not np.array_equal(*(model.read_params(start, "start()") for start in starts))
 
 
 def fit_quietly(

@@ -20,7 +20,7 @@ from embook.core.protocols import Flaw, ProposesStarts
 from embook.errors import EmbookError
 from embook.fitting import diagnosis, starts, stop
 from embook.fitting.abreast import sweeps_for
-from embook.fitting.batch import run_all, runner, worth_compiling
+from embook.fitting.batch import run_all, starts_compiled
 from embook.fitting.loop import Run, Schedule
 from embook.fitting.methods import Squarem
 from embook.fitting.surface import Surface
@@ -241,10 +241,7 @@ class Level:
 
     def _runs(self, vectors: list[Array], schedule: Schedule) -> list[Run]:
         trial, compiled = self.trial, self.engine.compiled
-        if not (compiled or self.exact) and runner(trial, schedule):
-            # Large samples change over to compiled code as their fits add up. Small ones do not,
-            # so that a page prints the same account of a search whatever ran before it.
-            compiled = worth_compiling(trial, schedule, len(vectors), _LEADERS, tallied=True)
+        compiled = compiled or starts_compiled(trial, schedule, len(vectors), self.exact)
         work = partial(run_all, trial, schedule=schedule, compiled=compiled)
         parts = batches(len(vectors), _STARTS_ABREAST if self.abreast else _STARTS_PER_TASK)
         tasks = [np.array(vectors[part.start : part.stop]) for part in parts]

@@ -3,9 +3,11 @@
 The height is the log-likelihood plus any log prior, and NaN if the model has no likelihood.
 """
 
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Protocol, cast, runtime_checkable
 
 import numpy as np
@@ -19,7 +21,7 @@ from embook.core.data import Data
 from embook.core.labels import Labels
 from embook.core.layout import Layout
 from embook.core.protocols import Compiled, Degenerates, HasUnits, Kernel
-from embook.errors import DegenerateError, FitError, InputError
+from embook.errors import DegenerateError, EmbookError, FitError, InputError
 
 # Rows times components. Below this a model's own step is so quick that a kernel would not pay.
 COMPILE_ABOVE = 20_000
@@ -249,7 +251,9 @@ class Point:
                 following.vector = surface.flatten(
                     model.step(self.params), surface.name_of("m_step")
                 )
-        except np.linalg.LinAlgError as error:
+        except EmbookError:
+            raise
+        except model.step_errors as error:
             following.vector, following.error = self.vector * np.nan, error
         return following
 
@@ -263,6 +267,8 @@ class Point:
         """Why a run cannot go on from here, if it cannot."""
         surface, layout, vector = self.surface, self.surface.layout, self.vector
         inside = layout.contains(vector)
+        if self.error and not isinstance(self.error, np.linalg.LinAlgError):
+            return _raised_by_reader(self.error)
         if surface.judge:
             bounded = inside or ((layout.lower <= vector) & (vector <= layout.upper)).all()
             if bounded and (cause := surface.judge.why_collapsed(self.params)):
@@ -286,3 +292,12 @@ class Point:
             spoilt = True
         did = f"raised {self.error!r}" if self.error else "gave NaN" if spoilt else "gave that"
         return f": {self.surface.name_of('e_step' if spoilt else 'm_step')} {did}"
+
+
+def _raised_by_reader(error: Exception) -> FitError:
+    """Name the first function on the way to the error that is not the library's."""
+    library, frames = Path(__file__).parents[1], traceback.extract_tb(error.__traceback__)
+    theirs = (at for at in frames if not Path(at.filename).is_relative_to(library))
+    fault = DegenerateError(f"`{next(theirs, frames[-1]).name}` raised {error!r}")
+    fault.__cause__ = error
+    return fault

@@ -4,7 +4,6 @@ They ask the family only for its density, its weighted fit, and which rows are n
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import count, zip_longest
 from typing import Any
 
@@ -54,9 +53,11 @@ def _splits(mixture: Any, params: Params, rng: np.random.Generator) -> Iterator[
 
 
 def _m_step(mixture: Any, posterior: Array) -> Params | None:
-    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-        return dict(mixture.m_step(posterior))
-    return None
+    try:
+        with np.errstate(all="ignore"):
+            return dict(mixture.m_step(posterior))
+    except mixture.step_errors:
+        return None
 
 
 def _additions(mixture: Any, params: Params, rng: np.random.Generator) -> list[Iterator[Params]]:
@@ -73,7 +74,7 @@ def _additions(mixture: Any, params: Params, rng: np.random.Generator) -> list[I
         outright = members[:, best]
         for _ in range(_STEPS if len(best) else 0):
             beside = _ranked(mixture, params, beside[:, :_REFINED])[1]
-    except np.linalg.LinAlgError:
+    except mixture.step_errors:
         return []
 
     def distinct(candidates: Array) -> Iterator[Params]:

@@ -20,6 +20,7 @@ from embook.core.sketch import EXACT_UP_TO
 from embook.errors import InputError
 from embook.families.base import Family
 from embook.fit import Fit
+from embook.fitting.surface import COMPILE_ABOVE
 from embook.kernels.chain import STEP_WORK, ChainKernel, expected_counts
 from embook.model import Model
 from embook.models import sequences as series
@@ -30,8 +31,6 @@ from embook.models.vetting import as_family
 
 # log(eᵃ + eᵇ + …), which never underflows.
 logsum = np.logaddexp.reduce
-# With more rows than this, the recursions are compiled whatever they are wanted for.
-_LONG = 500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -250,6 +249,10 @@ class HiddenMarkov(Model):
         return {"initial": [0], "transitions": [0, 1], **own}
 
     @property
+    def step_errors(self) -> Any:
+        return self.mixture.step_errors
+
+    @property
     def steps_proved(self) -> bool:  # type: ignore[override]
         return self.mixture.steps_proved
 
@@ -314,7 +317,7 @@ class HiddenMarkov(Model):
 
     @property
     def _is_long(self) -> bool:
-        return len(self.y) > _LONG and stands(self, "compiled_kernel")
+        return STEP_WORK * len(self.y) >= COMPILE_ABOVE and stands(self, "compiled_kernel")
 
     def _expected(self, params: Params, merge: bool = True) -> tuple[Self, Any]:
         """The E step, and the model whose rows it counts: this one, or a table of them."""

@@ -21,7 +21,7 @@ from embook.models.growth import larger_starts
 from embook.models.mixture_information import louis
 from embook.models.samples import draw_rows
 from embook.models.stacked import Stacked
-from embook.models.vetting import as_family, kinds_for, try_out
+from embook.models.vetting import SOLVER_ERRORS, as_family, ignores_counts, kinds_for, try_out
 
 _EMPTY_ROWS = 1e-3
 _COINCIDENT_LOG_DENSITY = 0.01
@@ -141,6 +141,11 @@ class Mixture(Model):
     def steps_proved(self) -> bool:  # type: ignore[override]
         return stands(self.family, "steps_proved")
 
+    @property
+    def step_errors(self) -> Any:
+        # A reader's family has passed `try_out`, but its solver may give up on a few odd rows.
+        return np.linalg.LinAlgError if self.steps_proved else SOLVER_ERRORS
+
     def with_components(self, components: int) -> Self:
         model = self.with_data(self.observed_data)
         model._resize(components)
@@ -163,7 +168,7 @@ class Mixture(Model):
         try:
             with np.errstate(all="ignore"):
                 return kind, self.family.propose(kind, self, rng)
-        except np.linalg.LinAlgError:
+        except self.step_errors:
             return kind, dict.fromkeys(self.parameters, np.nan)
 
     def propose_larger(
@@ -190,8 +195,10 @@ class Mixture(Model):
         logs = np.maximum(rows.log_components(params), -1e100).T
         for j, k in combinations(range(self.components), 2):
             if rows.weights @ (logs[j] - logs[k]) ** 2 < rows.n * _COINCIDENT_LOG_DENSITY**2:
-                pair = f"Components {j + 1} and {k + 1}"
-                return f"{pair} coincide, so the data cannot say how their weight is split"
+                pair, name = f"Components {j + 1} and {k + 1} coincide", type(self.family).__name__
+                if not self.steps_proved and ignores_counts(self.family, rows.observed_data):
+                    return f"{pair}, because `{name}.weighted_fit` takes no notice of the counts"
+                return f"{pair}, so the data cannot say how their weight is split"
         return None
 
     def remedies(self) -> list[str]:

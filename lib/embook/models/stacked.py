@@ -17,7 +17,7 @@ _ENTRIES = 50_000
 class Stacked:
     def __init__(self, mixture: Any) -> None:
         self._family, self._data = mixture.family, mixture.observed_data
-        self._places = dict(mixture.parameter_layout.places)
+        self._places, self._errors = dict(mixture.parameter_layout.places), mixture.step_errors
         self._weights = self._places.pop("weights")
 
     def sweep_all(self, vectors: Array, frequencies: Array | None) -> tuple[Array, Array]:
@@ -25,7 +25,7 @@ class Stacked:
         if count == 1 or count * len(self._weights) * data.rows <= _ENTRIES:
             try:
                 return self._swept(vectors, data.weights if frequencies is None else frequencies)
-            except np.linalg.LinAlgError:
+            except self._errors:
                 if count == 1:
                     return np.full(1, np.nan), vectors * np.nan
         halves = [

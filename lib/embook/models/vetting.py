@@ -1,6 +1,7 @@
 """Checks on the family that a model is given."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,9 @@ from embook.core.data import Data
 from embook.core.layout import Layout
 from embook.errors import InputError
 from embook.families.base import Family
+
+# What NumPy and SciPy raise when they find no answer.
+SOLVER_ERRORS = ValueError, ArithmeticError, RuntimeError
 
 
 def as_family(family: Any) -> Family:
@@ -38,3 +42,13 @@ def try_out(family: Family, data: Data, count: int) -> None:
             f"`{name}.log_density` must give finite numbers of shape {(data.rows, count)}, but "
             f"gave shape {np.shape(logs)} with {np.sum(~np.isfinite(logs))} that are not finite."
         )
+
+
+def ignores_counts(family: Family, data: Data) -> bool:
+    """Whether two very different weightings of the rows get the same fit."""
+    share = np.random.default_rng(0).random(data.rows) ** 4
+    counts = data.weights[:, None] * np.column_stack([share, 1 - share])
+    with np.errstate(all="ignore"), suppress(*SOLVER_ERRORS):
+        fitted = family.weighted_fit(data, counts)
+        return not any(np.ptp(value, axis=0).any() for value in map(np.atleast_1d, fitted.values()))
+    return False

@@ -1,5 +1,6 @@
 """The E step of a hidden Markov model, for any family. Numba is not loaded until it is run."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from embook._typing import Array
 from embook.kernels.budget import Entry, Sweep
 
 # One step of the recursions in NumPy, in the rows times components of `Kernel.work`.
-STEP_WORK = 200
+STEP_WORK = 800
 # Past this many steps, compiling for the very number of states repays itself.
 _UNROLL_ABOVE, _MOST_UNROLLED = 50_000, 6
 _RECURSIONS = Entry("chain.recursions", "rescaled", 3)
@@ -34,7 +35,9 @@ def expected_counts(
     from embook.kernels.chain import recursions
 
     _RECURSIONS.announce()
-    count, top, chain = chain.shape[1], logs.max(axis=1), np.array(chain, float, order="C")
+    # Column by column is ten times as quick as along such short rows.
+    top = reduce(np.maximum, logs.T)
+    count, chain = chain.shape[1], np.array(chain, float, order="C")
     logs, visits = np.subtract(logs, top[:, None], order="C"), np.zeros(logs.shape)
     blocks, moves = -(-len(codes) // recursions.BLOCK), 0 * chain
     alpha = np.empty((min(len(codes), recursions.BLOCK) + 1, count + 1))

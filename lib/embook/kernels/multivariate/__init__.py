@@ -27,10 +27,10 @@ _LEAST_ROWS_PER_THREAD = 2 * _SEGMENT
 _ENTRIES = 1 << 20
 # Sum again when moving to the new mean cancels more than this share of a sum of squares.
 _CANCELLATION = 0.9999
-# NumPy's overhead for one pattern, in the rows times components of `Kernel.work`.
-_PATTERN_WORK = 2_000
-# What compiled code saves for each unit of that work.
-_WORK_SECONDS = 7e-8
+# What compiled code saves on one step: for each value and component, and for each pattern.
+_VALUE_SECONDS, _PATTERN_SECONDS = 2.5e-8, 1.4e-4
+# A pattern in the units of `Kernel.work`, when many starts share its cost.
+_PATTERN_WORK = 500
 _MOMENTS = Entry("multivariate.moments", "accumulate", 5)
 
 
@@ -52,14 +52,15 @@ class MultivariateKernel:
     @property
     def work(self) -> int:
         overhead = _PATTERN_WORK * (len(self.data.derived(patterns)) - 1)
-        return int(self.data.rows * self.layout.places["means"].size // 3 + overhead)
+        return int(self.data.rows * self.layout.places["means"].size + overhead)
 
     def sweep(self) -> Sweep:
         _MOMENTS.announce()
         return partial(self._swept, self.data.derived(_sorted))
 
     def thrifty_sweep(self) -> Sweep:
-        return switching(_MOMENTS, _WORK_SECONDS * self.work, self._in_numpy, self.sweep)
+        saving = _VALUE_SECONDS * self.work + _PATTERN_SECONDS * len(self.data.derived(patterns))
+        return switching(_MOMENTS, saving, self._in_numpy, self.sweep)
 
     def _in_numpy(self, vector: Array) -> tuple[float, Array]:
         family, data, params = self.family, self.data, self.layout.unflatten(vector)
