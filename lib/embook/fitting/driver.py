@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.random import default_rng
 
 from embook._limits import MAX_ITERATIONS, MAX_STARTS, whole_number
 from embook._parallel import checked_seed
@@ -81,8 +82,8 @@ def planned(
 
 def _guesses(model: Contract) -> bool:
     """Whether its start is random."""
-    starts = (model.start(np.random.default_rng(seed)) for seed in range(2))
-    return not np.array_equal(*(model.read_params(start, "start()") for start in starts))
+    one, other = (model.read_params(model.start(default_rng(seed)), "start()") for seed in (0, 1))
+    return not np.array_equal(one, other)
 
 
 def fit_quietly(

@@ -5,7 +5,7 @@ import hashlib
 import json
 import os
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -35,26 +35,26 @@ def run(book: Book, page: Page, settled: dict[str, Any] | None = None) -> runner
 
 
 def messages(
-    book: Book, pages: Sequence[Page], meanwhile: Callable[[], None] | None = None
+    book: Book, pages: Iterable[Page], meanwhile: Callable[[], None] | None = None
 ) -> dict[str, list[list[Message]]]:
     """What each page showed, by its docname, running only those that are not cached."""
     now = functools.cache(stamp)  # most pages use the same thousand modules
     found, settled = {}, {}
-    for page in pages:
+
+    def is_stale(page: Page) -> bool:
         entry = _stored(book, page)
         is_current = entry.get("software") == software()
-        if not is_current or any(now(path) != then for path, then in entry["read"].items()):
-            continue
-        if entry.get("key") == _key(book, page):
-            found[page.docname] = entry["messages"]
-        settled[page.docname] = entry["settled"]
+        if is_current and all(now(path) == then for path, then in entry["read"].items()):
+            settled[page.docname] = entry["settled"]
+            if entry.get("key") == _key(book, page):
+                found[page.docname] = entry["messages"]
+        return page.docname not in found
 
     def rerun(page: Page) -> runner.Run:
         return run(book, page, settled.get(page.docname))
 
-    stale = runner.longest_first([page for page in pages if page.docname not in found])
     errors = []
-    for result in runner.in_parallel(rerun, stale, meanwhile):
+    for result in runner.in_parallel(rerun, filter(is_stale, pages), meanwhile):
         print(f"ran {result.page.docname}.md in {result.seconds:.0f} s", flush=True)
         found[result.page.docname] = result.messages
         if result.error:

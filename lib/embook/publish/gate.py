@@ -1,7 +1,8 @@
 """What may be published: a page that gave its stored outputs, or one that is marked as a draft."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from embook._journal import STEP_MIME
@@ -9,7 +10,7 @@ from embook.errors import EmbookError
 from embook.publish import cache, expected
 from embook.publish.book import Book
 from embook.publish.outputs import Output, shown
-from embook.publish.page import Cell, Page
+from embook.publish.page import Cell, Page, is_notebook
 
 _REMEDY = "If that is what you meant, store it with 'embook check NAME --update'."
 
@@ -42,11 +43,18 @@ def admit(
     book: Book, *, drafts: bool = True, meanwhile: Callable[[], None] | None = None
 ) -> list[Admitted]:
     """Every listed notebook, run or from the cache. Raises if one may not be published."""
-    pages = book.published()
-    stored = [expected.load(book, page) for page in pages]
-    messages = cache.messages(book, pages, meanwhile)
+    paths = [path for path in book.contents() if is_notebook(path)]
+    read: dict[Path, tuple[Page, expected.Expected]] = {}
+
+    def pages() -> Iterator[Page]:
+        for path in _in_running_order(paths):
+            page = Page.read(book.root, path)
+            read[path] = page, expected.load(book, page)
+            yield page
+
+    messages = cache.messages(book, pages(), meanwhile)
     admitted, findings = [], []
-    for page, kept in zip(pages, stored, strict=True):
+    for page, kept in map(read.__getitem__, paths):
         sent = messages[page.docname]
         if kept.cells is None:
             draft = "no outputs are stored for it" if page.cells else None
@@ -62,3 +70,9 @@ def admit(
     if refused and not drafts:
         raise EmbookError("\n".join(["these pages are unchecked drafts", *refused]))
     return admitted
+
+
+def _in_running_order(paths: list[Path]) -> list[Path]:
+    """The last one saved, to run while the others are read; then the longest, to end together."""
+    newest = max(paths, key=lambda path: path.stat().st_mtime_ns, default=None)
+    return sorted(dict.fromkeys(paths), key=lambda path: (path != newest, -path.stat().st_size))

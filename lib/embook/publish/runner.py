@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from pathlib import Path
@@ -134,22 +134,21 @@ def workers() -> int:
 
 def in_parallel(
     work: Callable[[_Item], _Result],
-    items: Sequence[_Item],
+    items: Iterable[_Item],
     meanwhile: Callable[[], None] | None = None,
 ) -> Iterator[_Result]:
     """Do work that waits on a subprocess, one item to a core, yielding results as they come.
 
-    ``meanwhile`` is called once the work has begun, if there is any.
+    Each item is begun as soon as it is given. ``meanwhile`` is called after the last, if any.
     """
-    if not items:
-        return
-    # On a new machine the first plot builds a font cache, and may say so in a cell's output.
-    import matplotlib.font_manager  # noqa: F401
-
-    pool = ThreadPoolExecutor(workers())
+    pool, futures = ThreadPoolExecutor(workers()), []
     try:
-        futures = [pool.submit(work, item) for item in items]
-        if meanwhile:
+        for item in items:
+            # On a new machine the first plot builds a font cache, and may say so in its output.
+            import matplotlib.font_manager  # noqa: F401
+
+            futures.append(pool.submit(work, item))
+        if meanwhile and futures:
             meanwhile()
         for future in as_completed(futures):
             yield future.result()

@@ -105,6 +105,9 @@ def _watch_files(shell: Any) -> None:
     """Note each module, file and folder used, unless the cache's key already covers it."""
     scratch = Path(os.environ[_journal.SETTING]).parent
     covered = [scratch, scratch.resolve(), PACKAGE, Path("/proc"), Path("/sys"), Path("/dev")]
+    # What Numba has compiled so far changes how long a page takes, and nothing that it shows.
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "numba")
+    covered.append(Path(os.environ.get("NUMBA_CACHE_DIR") or usual).absolute())
     ignored = tuple(f"{folder}{os.sep}" for folder in covered)
     # These hold many files that are opened only on the way to a module.
     installed = tuple(sysconfig.get_path(name) + os.sep for name in ("stdlib", "purelib"))

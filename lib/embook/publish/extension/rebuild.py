@@ -27,7 +27,6 @@ from embook.publish.extension import ledger, reader
 from embook.publish.files import files_under
 from embook.publish.watch import stamp
 
-_NAMED_BY_TEXT = (nodes.title, nodes.caption)
 _OUTPUT_IMAGE = re.compile(r"[0-9a-f]{64}\.\w+")
 _FRAME = ""  # kept beside the pages, under a name that none of them has
 _WORTH_SHARING = 8
@@ -61,6 +60,12 @@ def _with_other_outputs(app: Sphinx, env: BuildEnvironment, *_: object) -> list[
     return changed
 
 
+def _names_a_target(node: nodes.Element) -> bool:
+    """Whether a link may borrow these words. None can from a plain box, such as a draft's."""
+    is_plain = type(node.parent) is nodes.admonition and not node.parent["ids"]
+    return isinstance(node, nodes.title | nodes.caption) and not is_plain
+
+
 def _note_targets(app: Sphinx, doctree: nodes.document) -> None:
     before, docname = _memory(app.env, "targets"), app.env.docname
     targets = [
@@ -69,13 +74,10 @@ def _note_targets(app: Sphinx, doctree: nodes.document) -> None:
             node["names"],
             node.get("label"),
             node.get("reftarget"),
-            isinstance(node, _NAMED_BY_TEXT) and node.pformat(),
+            _names_a_target(node) and node.pformat(),
         ]
         for node in doctree.findall(nodes.Element)
-        if node["ids"]
-        or node["names"]
-        or node.get("refdomain") == "cite"
-        or isinstance(node, _NAMED_BY_TEXT)
+        if node["ids"] or node["names"] or node.get("refdomain") == "cite" or _names_a_target(node)
     ]
     now = _digest([targets, [entry.name for entry in ledger.entries(app.env, docname)]])
     # A bibliography is read again when its file changes, and that may reword any citation.
