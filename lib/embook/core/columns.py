@@ -108,7 +108,7 @@ def read_column(values: Any, default_name: str, kind: str = "real", rows: int = 
     limit = 2.0**53 if base in ("count", "integer") else MAX_MAGNITUDE
     if max(-least, most) > limit:
         refuse(np.abs(column) > limit, f"values beyond {limit:.0e} in size are not supported")
-    whole = limit == MAX_MAGNITUDE or raw.dtype.kind in "biu" or (seen == np.floor(seen)).all()
+    whole = limit == MAX_MAGNITUDE or raw.dtype.kind in "biu" or _are_whole(seen)
     if base == "count" and (least < 0 or not whole):
         refuse((column < 0) | (column % 1 != 0), "a count must be a whole number, zero or more")
     if not whole:
@@ -164,6 +164,12 @@ def as_array(values: Any, name: str) -> Array:
         raise InputError(f"{name!r} has rows of different lengths.") from None
     # One string in a list turns every number into text, which would hide the culprit.
     return np.asarray(values, dtype=object) if array.dtype.kind == "U" else array
+
+
+def _are_whole(column: Array) -> bool:
+    # A piece at a time stays in the processor's cache.
+    pieces = np.array_split(column, 1 + len(column) // 2**15)
+    return all((piece == np.floor(piece)).all() for piece in pieces)
 
 
 def _is_number(value: object) -> bool:

@@ -35,10 +35,11 @@ def _codes(column: Array, data: Data, *, any_value: bool) -> list[tuple[float, A
 
     Distance alone is no evidence: a heavy tail gives that, but not such digits, nor twice over.
     """
-    weights = data.frequencies
-    if weights is not None or np.isnan(column.min()):
+    weights, least = data.frequencies, column.min()
+    if weights is not None or np.isnan(least):
         kept = (data.weights > 0) & ~np.isnan(column)
         column, weights = column[kept], data.weights[kept]
+        least = column.min(initial=np.inf)
     if not len(column) or data.n < _FEWEST_ROWS:
         return []
 
@@ -49,7 +50,7 @@ def _codes(column: Array, data: Data, *, any_value: bool) -> list[tuple[float, A
         return bool((rows if weights is None else weights[rows]).sum() >= 3)
 
     # Nearly every column is cleared here, without being sorted.
-    if not (suspect(column.min()) or suspect(column.max())):
+    if not (suspect(least) or suspect(column.max())):
         return []
     values, counts = _tally(column, weights)
     low, high = (
