@@ -56,6 +56,16 @@ def test_the_price_falls_once_the_code_is_on_disk_and_again_once_it_is_loaded(ca
     assert 0 < float(subprocess.check_output([sys.executable, "-c", script])) < 10
 
 
+def test_code_on_disk_is_found_although_its_source_was_saved_since(entry, tmp_path):
+    python = "py{}{}".format(*sys.version_info)
+    index = tmp_path / f"kernels_0/sweeper._never_compiled_{budget.VERSION}-1.{python}.nbi"
+    assert entry.price == entry.compile_seconds
+    index.parent.mkdir()
+    index.touch()
+    os.utime(index, (0, 0))
+    assert entry.price < entry.compile_seconds
+
+
 @pytest.mark.parametrize(
     ("terminal", "notebook", "times"), [(True, False, 1), (True, True, 0), (False, False, 0)]
 )

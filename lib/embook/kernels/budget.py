@@ -15,7 +15,7 @@ from embook._typing import Array
 
 _FOLDER = Path(__file__).parent
 # Numba notices a change only in the file of the function it cached, not in those it calls.
-_SOURCES = sorted(_FOLDER.glob("*.py"))
+_SOURCES = sorted(_FOLDER.rglob("*.py"))
 VERSION = sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
 # To import Numba and read compiled code from disk.
 _LOAD_SECONDS = 0.8
@@ -64,7 +64,7 @@ class Entry:
             home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("HOME", "") + "/.cache"
             found = [*folder.glob(f"__pycache__/{name}")]
             found += Path(home, "numba").glob(f"{folder.name}_*/{name}")
-        return any(path.stat().st_mtime >= source.stat().st_mtime for path in found)
+        return bool(found)
 
 
 def switching(entry: Entry, saving: float, plain: Sweep, compiled: Callable[[], Sweep]) -> Sweep:
