@@ -43,11 +43,12 @@ def _codes(column: Array, data: Data, *, any_value: bool) -> list[tuple[float, A
     if not len(column) or data.n < _FEWEST_ROWS:
         return []
 
-    def suspect(value: float) -> bool:
-        if is_code(value) or not any_value:
-            return is_code(value)
+    def times_seen(value: float) -> float:
         rows = column == value
-        return bool((rows if weights is None else weights[rows]).sum() >= 3)
+        return float((rows if weights is None else weights[rows]).sum())
+
+    def suspect(value: float) -> bool:
+        return is_code(value) or (any_value and times_seen(value) >= 3)
 
     # Nearly every column is cleared here, without being sorted.
     if not (suspect(least) or suspect(column.max())):

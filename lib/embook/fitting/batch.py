@@ -23,8 +23,6 @@ from embook.fitting.surface import COMPILE_ABOVE, EMPTIED, ENTRY_SECONDS, Surfac
 # Python's overhead in one step of one run, and the steps in a typical run.
 _STEP_SECONDS = 1.5e-4
 _SQUAREM_STEPS, _OTHER_STEPS = 60, 200
-# The starts that typically go abreast, once all but the leaders are set aside.
-_STARTS_TOGETHER = 5
 # For a kernel that does not say what it costs.
 _COMPILE_SECONDS = 5
 # With more rows than this, a sweep takes long enough to hide Python's overhead, and Ctrl-C gets
@@ -60,7 +58,9 @@ def worth_compiling(
     return not decides and seconds >= _COMPILE_SECONDS
 
 
-def starts_compiled(surface: Surface, schedule: Schedule, runs: int, exact: bool) -> bool:
+def starts_compiled(
+    surface: Surface, schedule: Schedule, runs: int, together: int, *, exact: bool
+) -> bool:
     """Whether to try starts in compiled code.
 
     A large sample changes over as its fits add up. For any other the answer depends only on its
@@ -69,7 +69,7 @@ def starts_compiled(surface: Surface, schedule: Schedule, runs: int, exact: bool
     if not isinstance(kernel := surface.kernel, Runner):
         return kernel is not None and kernel.work >= COMPILE_ABOVE
     usable = not exact and runner(surface, schedule)
-    return bool(usable) and worth_compiling(surface, schedule, runs, _STARTS_TOGETHER, tallied=True)
+    return bool(usable) and worth_compiling(surface, schedule, runs, together, tallied=True)
 
 
 def runner(surface: Surface, schedule: Schedule) -> Runner | None:

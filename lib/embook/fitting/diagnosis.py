@@ -35,7 +35,7 @@ def pinned(surface: Surface, vector: Array) -> tuple[Surface, Array, Array]:
             trial = np.where(np.arange(len(held)) == i, bound, held)
             with np.errstate(all="ignore"):
                 height = surface.height(moved := layout.holding(trial).imposed(vector))
-            no_lower = height >= level - QUIET * surface.size_of(level)
+            no_lower = surface.keeps_level(height, level, QUIET)
             if no_lower or abs(vector[i] - bound[i]) < 1e-12 * np.isnan(level):
                 held, vector, level = trial, moved, height
     return replace(surface, layout=layout.holding(held)), vector, ~np.isnan(held)

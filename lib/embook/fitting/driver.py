@@ -52,13 +52,16 @@ def planned(
         method = "cavi" if model.variational else "squarem" if start is None and not blind else "em"
         method = "mcem" if has(model, "sampled_e_step") and not has(model, "e_step") else method
     sampled = isinstance(method := resolve(method), MonteCarlo)
-    if open_ended := starts is None:
-        count = 1 if blind or sampled else Labels(model, layout).count
-        unlabelled = 1 if blind or sampled else model.usual_starts
-        if fixed and start is None and count == 1 and not (blind or sampled) and _guesses(model):
+    open_ended = False
+    if starts is None and (blind or sampled):
+        starts = 1
+    elif starts is None and (count := Labels(model, layout).count) > 1:
+        starts, open_ended = min(12 * count, 120), True
+    elif starts is None:
+        starts = model.usual_starts
+        if fixed and start is None and _guesses(model):
             # Peaks that were mirror images, such as a factor's two signs, are no longer as high.
-            unlabelled = max(unlabelled, _HELD_STARTS)
-        starts, open_ended = min(12 * count, 120) if count > 1 else unlabelled, count > 1
+            starts = max(starts, _HELD_STARTS)
     if blind and (starts != 1 or (stop and stop.measure is Measure.LOGLIK)):
         raise InputError("Without `log_density`, give one start and a rule on the parameters.")
     if fixed is not None:

@@ -241,7 +241,9 @@ class Level:
 
     def _runs(self, vectors: list[Array], schedule: Schedule) -> list[Run]:
         trial, compiled = self.trial, self.engine.compiled
-        compiled = compiled or starts_compiled(trial, schedule, len(vectors), self.exact)
+        compiled = compiled or starts_compiled(
+            trial, schedule, len(vectors), _LEADERS, exact=self.exact
+        )
         work = partial(run_all, trial, schedule=schedule, compiled=compiled)
         parts = batches(len(vectors), _STARTS_ABREAST if self.abreast else _STARTS_PER_TASK)
         tasks = [np.array(vectors[part.start : part.stop]) for part in parts]

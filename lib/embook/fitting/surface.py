@@ -265,10 +265,10 @@ class Point:
 
     def fault(self) -> FitError | None:
         """Why a run cannot go on from here, if it cannot."""
-        surface, layout, vector = self.surface, self.surface.layout, self.vector
-        inside = layout.contains(vector)
         if self.error and not isinstance(self.error, np.linalg.LinAlgError):
             return _raised_by_reader(self.error)
+        surface, layout, vector = self.surface, self.surface.layout, self.vector
+        inside = layout.contains(vector)
         if surface.judge:
             bounded = inside or ((layout.lower <= vector) & (vector <= layout.upper)).all()
             if bounded and (cause := surface.judge.why_collapsed(self.params)):

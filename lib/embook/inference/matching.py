@@ -1,6 +1,6 @@
 """Matching the components of other estimates to those of one."""
 
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -19,12 +19,16 @@ def matched(surface: Surface, vectors: Array, reference: Array, estimate: Array)
         with np.errstate(all="ignore"):
             return np.array([*model.posterior_columns(surface.layout.unflatten(vector)).values()])
 
+    @cache
+    def counts_in_reference() -> Array:
+        return np.asarray(posterior(reference) * model.weights)
+
     def overlaps(vector: Array) -> Array:
-        return np.asarray(posterior(reference) * model.weights @ posterior(vector).T)
+        return counts_in_reference() @ posterior(vector).T
 
     # A reader's parameters may be far apart for components that are alike, as angles at ±π are.
-    by_rows = isinstance(model, Components)
-    judge = overlaps if by_rows and not stands(model, "steps_proved") else None
+    by_rows = isinstance(model, Components) and not stands(model, "steps_proved")
+    judge = overlaps if by_rows else None
     return surface.labels.aligned(vectors, reference, partial(_metric, surface, estimate), judge)
 
 

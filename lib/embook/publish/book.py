@@ -78,9 +78,12 @@ class Book:
             paths += found
         return paths
 
-    def published(self) -> list[Page]:
+    def published_paths(self) -> list[Path]:
         """The notebooks in the table of contents."""
-        return [Page.read(self.root, path) for path in self.contents() if is_notebook(path)]
+        return [path for path in self.contents() if is_notebook(path)]
+
+    def published(self) -> list[Page]:
+        return [Page.read(self.root, path) for path in self.published_paths()]
 
     def notebooks(self, names: Sequence[str] = ()) -> list[Page]:
         """The notebooks with these names or paths; with no names, all that are to be checked."""

@@ -10,7 +10,7 @@ from embook.errors import EmbookError
 from embook.publish import cache, expected
 from embook.publish.book import Book
 from embook.publish.outputs import Output, shown
-from embook.publish.page import Cell, Page, is_notebook
+from embook.publish.page import Cell, Page
 
 _REMEDY = "If that is what you meant, store it with 'embook check NAME --update'."
 
@@ -43,7 +43,7 @@ def admit(
     book: Book, *, drafts: bool = True, meanwhile: Callable[[], None] | None = None
 ) -> list[Admitted]:
     """Every listed notebook, run or from the cache. Raises if one may not be published."""
-    paths = [path for path in book.contents() if is_notebook(path)]
+    paths = book.published_paths()
     read: dict[Path, tuple[Page, expected.Expected]] = {}
 
     def pages() -> Iterator[Page]:
