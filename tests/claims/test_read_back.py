@@ -5,8 +5,8 @@ from contextlib import suppress
 import pytest
 
 import embook.derive as d
-from embook.derive.formulas.typeset.layout import block, chain
-from embook.derive.read_back import read_back
+from embook.derive.checks.read_back import read_back
+from embook.derive.typeset.layout import block, chain
 
 from .generate import case
 from .translate import translate
@@ -25,7 +25,7 @@ def equations(seed, monkeypatch):
         raise Displayed
 
     monkeypatch.setenv("EMBOOK_READ_BACK", "1")
-    monkeypatch.setattr("embook.derive.steps.read_back", keep)
+    monkeypatch.setattr("embook.derive.checks.steps.read_back", keep)
     with suppress(Exception):  # a check that fails before it displays is for test_verdicts.py
         check, formulas = translate(case(seed).claim)
         found += [block(chain("x", [("=", each)])) for each in dict.fromkeys(formulas)]

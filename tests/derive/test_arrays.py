@@ -6,13 +6,13 @@ import pytest
 import embook as em
 import embook.derive as d
 from embook.derive import Sum, exp, let, log
-from embook.derive.formulas.arrays.gradient import along, bend, gradient
-from embook.derive.formulas.arrays.graph import Length, given
-from embook.derive.formulas.arrays.lowering import Lowering, source_of
-from embook.derive.formulas.arrays.program import Program
+from embook.derive.arrays.gradient import along, bend, gradient
+from embook.derive.arrays.graph import Length, given
+from embook.derive.arrays.lowering import Lowering, source_of
+from embook.derive.arrays.program import Program
+from embook.derive.evaluate.draws import Draws
+from embook.derive.evaluate.points import Point
 from embook.derive.formulas.dependence import member
-from embook.derive.formulas.evaluate.draws import Draws
-from embook.derive.formulas.evaluate.points import Point
 from embook.derive.modelling.roles import lengths_of, symbols_of
 
 m, p = d.size("m"), d.size("p")

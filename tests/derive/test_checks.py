@@ -5,7 +5,7 @@ import pytest
 
 import embook.derive as d
 from embook.derive import FalseClaim, Matrix, Sum, Undecided, diff, exp, let, log
-from embook.derive.steps import recording
+from embook.derive.checks.steps import recording
 from embook.errors import InputError
 
 n, m, p = d.size("n"), d.size("m"), d.size("p")

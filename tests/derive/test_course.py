@@ -8,12 +8,12 @@ import pytest
 
 import embook.derive as d
 from embook.derive import E, Integral, Phi, Product, Sum, Var, density, diff, exp, log, phi, sqrt
-from embook.derive.formulas.prove.obligations import proves
-from embook.derive.formulas.prove.theorems import Search
-from embook.derive.mutation import mutate
-from embook.derive.read_back import canonical
+from embook.derive.checks.mutation import mutate
+from embook.derive.checks.read_back import canonical
+from embook.derive.checks.steps import recording
+from embook.derive.prove.obligations import proves
+from embook.derive.prove.theorems import Search
 from embook.derive.sheet import fresh
-from embook.derive.steps import recording
 from embook.errors import InputError
 
 n, m = d.size("n"), d.size("m")

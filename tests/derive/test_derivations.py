@@ -5,7 +5,7 @@ import pytest
 
 import embook.derive as d
 from embook.derive import Matrix, Sum, diff, exp, let, log
-from embook.derive.steps import recording
+from embook.derive.checks.steps import recording
 
 n, m, p = d.size("n"), d.size("m"), d.size("p")
 i, j, k = d.index("i", n), d.index("j", m), d.index("k", m)

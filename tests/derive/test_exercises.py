@@ -13,7 +13,8 @@ from scipy import special
 
 import embook.derive as d
 from embook import _journal
-from embook.derive import exercises, sheet
+from embook.derive import sheet
+from embook.derive.exercises import checks as exercises
 
 
 @pytest.fixture(autouse=True)

@@ -7,11 +7,11 @@ import pytest
 
 import embook.derive as d
 from embook.derive import Sum, diff, exp, log
-from embook.derive.badges import stated
+from embook.derive.checks.badges import stated
+from embook.derive.checks.steps import STEP_MIME, recording
 from embook.derive.formulas.tree import wrap
-from embook.derive.formulas.typeset.latex import plain
-from embook.derive.formulas.typeset.layout import block, chain
-from embook.derive.steps import STEP_MIME, recording
+from embook.derive.typeset.latex import plain
+from embook.derive.typeset.layout import block, chain
 from embook.errors import InputError
 
 n, p = d.size("n"), d.size("p")

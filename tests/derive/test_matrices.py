@@ -5,9 +5,9 @@ import pytest
 
 import embook.derive as d
 from embook.derive import E, FalseClaim, Sum, det, diff, exp, inverse, let, log, trace
-from embook.derive.formulas.prove.obligations import leftover
+from embook.derive.checks.steps import recording
+from embook.derive.prove.obligations import leftover
 from embook.derive.sheet import fresh
-from embook.derive.steps import recording
 from embook.errors import InputError
 
 n, m, p, r = map(d.size, "nmpr")

@@ -4,8 +4,8 @@ import pytest
 
 import embook.derive as d
 from embook._journal import MEANING_MIME
-from embook.derive import steps
-from embook.derive.meaning import meaning
+from embook.derive.checks import steps
+from embook.derive.checks.meaning import meaning
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 import embook.derive as d
-from embook.derive.mutation import alterations, mutate, recording
+from embook.derive.checks.mutation import alterations, mutate, recording
 
 a, b = d.real("a"), d.real("b")
 

@@ -12,14 +12,14 @@ import sympy
 from flint import ctx
 
 import embook.derive as d
-from embook.derive.formulas.evaluate.draws import Draws
-from embook.derive.formulas.evaluate.numbers import NoValue
-from embook.derive.formulas.evaluate.points import Point
-from embook.derive.formulas.prove.atoms import Atom, Undecidable
-from embook.derive.formulas.prove.obligations import guarded
-from embook.derive.formulas.prove.symbolic import normal_form
-from embook.derive.formulas.prove.zero import on_simplex
+from embook.derive.evaluate.draws import Draws
+from embook.derive.evaluate.numbers import NoValue
+from embook.derive.evaluate.points import Point
 from embook.derive.formulas.tree import wrap
+from embook.derive.prove.atoms import Atom, Undecidable
+from embook.derive.prove.obligations import guarded
+from embook.derive.prove.symbolic import normal_form
+from embook.derive.prove.zero import on_simplex
 
 mp = mpmath.mp.clone()
 mp.dps = 60

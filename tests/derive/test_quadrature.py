@@ -3,8 +3,8 @@
 import pytest
 from flint import arb, ctx, fmpq
 
-from embook.derive.formulas.evaluate import numbers
-from embook.derive.formulas.evaluate.quadrature import mean
+from embook.derive.evaluate import numbers
+from embook.derive.evaluate.quadrature import mean
 
 LAWS = [
     ("Normal", fmpq(3, 2), fmpq(1, 50)),

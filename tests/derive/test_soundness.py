@@ -8,10 +8,10 @@ import pytest
 
 import embook.derive as d
 from embook.derive import E, FalseClaim, Product, Sum, Undecided, diff, exp, log, sqrt
-from embook.derive.formulas.evaluate.draws import Draws
-from embook.derive.formulas.evaluate.numbers import NoValue
-from embook.derive.formulas.evaluate.points import Point
-from embook.derive.steps import recording
+from embook.derive.checks.steps import recording
+from embook.derive.evaluate.draws import Draws
+from embook.derive.evaluate.numbers import NoValue
+from embook.derive.evaluate.points import Point
 from embook.errors import InputError
 
 n, m = d.size("n"), d.size("m")

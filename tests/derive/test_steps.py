@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import embook.derive as d
-from embook.derive.steps import STEP_MIME, recording
+from embook.derive.checks.steps import STEP_MIME, recording
 
 
 def test_a_step_carries_its_equation_and_its_strength():

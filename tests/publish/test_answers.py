@@ -8,9 +8,10 @@ from axe_playwright_python.sync_playwright import Axe
 
 import embook.derive as d
 from embook import _journal
-from embook.derive import exercises, sheet
-from embook.derive.marking import formulas
-from embook.derive.marking.question import QUESTION_MIME
+from embook.derive import sheet
+from embook.derive.exercises import checks as exercises
+from embook.derive.exercises import formulas
+from embook.derive.exercises.question import QUESTION_MIME
 from embook.publish import browser
 from embook.publish.book import Book
 from embook.publish.files import PACKAGE

@@ -8,9 +8,9 @@ from flint import ctx
 from scipy.stats import norm
 
 import embook.derive as d
-from embook.derive.formulas.evaluate.draws import Draws
-from embook.derive.formulas.evaluate.points import Point
-from embook.derive.formulas.export import export
+from embook.derive.arrays.export import export
+from embook.derive.evaluate.draws import Draws
+from embook.derive.evaluate.points import Point
 from embook.errors import InputError
 from embook.publish.files import PACKAGE
 

@@ -133,7 +133,7 @@ COUNTED = """# Counted
 ```{code-cell} ipython3
 import functools
 import embook.derive as d
-from embook.derive.formulas.prove import obligations
+from embook.derive.prove import obligations
 
 prove, calls = obligations.leftover, []
 obligations.leftover = functools.wraps(prove)(lambda *given: calls.append(1) or prove(*given))
@@ -157,6 +157,8 @@ def test_a_build_reuses_a_proof_only_of_the_same_claim_and_a_check_never(small_b
     book.embook("check", "--update")
     assert "proofs: 1" in book.read("tests/expected/counted.ipynb")
     book.own_library()
-    book.edit("lib/embook/derive/verdicts.py", "NUMERICAL_POINTS = 40", "NUMERICAL_POINTS = 41")
+    book.edit(
+        "lib/embook/derive/verdicts/decide.py", "NUMERICAL_POINTS = 40", "NUMERICAL_POINTS = 41"
+    )
     book.embook("build")
     assert "proofs: 1" in book.read(shown)

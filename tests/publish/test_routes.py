@@ -161,8 +161,10 @@ def test_a_change_of_typesetting_passes_and_a_change_of_claim_fails(small_book, 
         "return written(self)",
         r'return written(self) + "\\,"',
     )
-    book.edit("lib/embook/derive/marking/formulas.py", "For example,", "For instance,")
-    book.edit("lib/embook/derive/steps.py", '"text/plain": str(error)', '"text/plain": "No."')
+    book.edit("lib/embook/derive/exercises/formulas.py", "For example,", "For instance,")
+    book.edit(
+        "lib/embook/derive/checks/steps.py", '"text/plain": str(error)', '"text/plain": "No."'
+    )
     (tmp_path / "homework/k.txt").write_text("4")
     said = book.embook("check", code=1)
     assert said.count("the output differs") == 1

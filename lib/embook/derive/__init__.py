@@ -9,9 +9,12 @@
 The mean: proved for all n, using concavity
 """
 
-from embook.derive.agreement import agrees
-from embook.derive.checks import define, identity, inequality, solves
-from embook.derive.exercises import check_formula, check_function, check_number
+from embook.derive.checks.agreement import agrees
+from embook.derive.checks.identities import define, identity, inequality, solves
+from embook.derive.checks.optimum import maximum, stationary
+from embook.derive.checks.posteriors import posterior
+from embook.derive.checks.steps import rejected
+from embook.derive.exercises.checks import check_formula, check_function, check_number
 from embook.derive.formulas.laws import (
     Bernoulli,
     Beta,
@@ -51,11 +54,9 @@ from embook.derive.formulas.notation import (
     sqrt,
     trigamma,
 )
-from embook.derive.formulas.parse import parse
 from embook.derive.formulas.tree import Formula
 from embook.derive.modelling import model
-from embook.derive.optimum import maximum, stationary
-from embook.derive.posteriors import posterior
+from embook.derive.parsing import parse
 from embook.derive.sheet import formula
 from embook.derive.sheet.declarations import (
     array,
@@ -73,9 +74,8 @@ from embook.derive.sheet.declarations import (
     symmetric,
     vector,
 )
-from embook.derive.steps import rejected
 from embook.derive.typed import equation
-from embook.derive.verdicts import CheckError, FalseClaim, Undecided
+from embook.derive.verdicts.decide import CheckError, FalseClaim, Undecided
 
 __all__ = [
     "PI",

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from embook import plots
 from embook._journal import FIGURE_MIME
-from embook.derive.steps import show
+from embook.derive.checks.steps import show
 from embook.errors import InputError
 
 INK = "#222222"

@@ -59,7 +59,7 @@ class Run:
     read: dict[str, str]
     """The files that it used from outside its own folder, each with its `watch.stamp`."""
     settled: dict[str, Any]
-    """The work on formulas that it finished, for `derive.settled` to find again."""
+    """The work on formulas that it finished, for `derive.verdicts.proof_cache` to find again."""
     error: str | None
     """Where and why the page failed, if it did."""
     seconds: float

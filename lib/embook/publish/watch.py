@@ -147,7 +147,7 @@ def _meaning_of(value: Any) -> dict[str, Any] | None:
     parts = parts if isinstance(value, list | tuple | dict) else [value]
     if not parts or not all(isinstance(part, tree.Formula | tree.Relation) for part in parts):
         return None
-    from embook.derive.meaning import meaning
+    from embook.derive.checks.meaning import meaning
 
     claim = meaning({"shown": value})
     bundle: dict[str, Any] = {_journal.MEANING_MIME: {"kind": "formula", "claim": claim}}

@@ -2,9 +2,9 @@ import pytest
 
 import embook.derive as d
 from embook import EmbookError
-from embook.derive.formulas.parse import Scope, Unreadable, read_equations
-from embook.derive.formulas.typeset.layout import Equation, block, chain
-from embook.derive.read_back import canonical, read_back
+from embook.derive.checks.read_back import canonical, read_back
+from embook.derive.parsing import Scope, Unreadable, read_equations
+from embook.derive.typeset.layout import Equation, block, chain
 
 n, m = d.size("n"), d.size("m")
 i, j = d.index("i", n), d.index("j", m)
@@ -162,7 +162,7 @@ def test_awkward_formulas_read_back(formula):
 
 
 def test_the_setting_reads_back_each_step(monkeypatch):
-    monkeypatch.setattr("embook.derive.formulas.typeset.printer._number", lambda value: "7")
+    monkeypatch.setattr("embook.derive.typeset.printer._number", lambda value: "7")
     monkeypatch.delenv("EMBOOK_READ_BACK", raising=False)
     d.identity("Doubling", a + a, 2 * a)
     monkeypatch.setenv("EMBOOK_READ_BACK", "1")

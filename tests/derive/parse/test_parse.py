@@ -11,8 +11,8 @@ import sympy
 import embook.derive as d
 from embook import InputError
 from embook.derive import E, Product, Sum, diff, exp, factorial, indicator, log, sqrt
-from embook.derive.formulas.parse import Scope, Unreadable, read_formula
-from embook.derive.read_back import canonical
+from embook.derive.checks.read_back import canonical
+from embook.derive.parsing import Scope, Unreadable, read_formula
 
 n, m, q = d.size("n"), d.size("m"), d.size("q")
 i, j, k = d.index("i", n), d.index("j", m), d.index("k", m)

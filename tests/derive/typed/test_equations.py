@@ -5,8 +5,8 @@ import re
 import pytest
 
 import embook.derive as d
-from embook.derive import steps
-from embook.derive.mutation import mutate
+from embook.derive.checks import steps
+from embook.derive.checks.mutation import mutate
 from embook.derive.sheet import fresh
 from embook.derive.typed import display
 

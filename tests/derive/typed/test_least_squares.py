@@ -3,7 +3,7 @@
 import pytest
 
 import embook.derive as d
-from embook.derive.formulas.prove.obligations import generalised
+from embook.derive.prove.obligations import generalised
 from embook.derive.sheet import fresh
 
 COEFFICIENTS = r"\beta_{t+1} = (\sum_i x_i x_i^\top)^{-1} \sum_i x_i m_i"

@@ -3,8 +3,8 @@
 import pytest
 
 import embook.derive as d
-from embook.derive.formulas.evaluate.draws import Draws
-from embook.derive.formulas.evaluate.points import Point
+from embook.derive.evaluate.draws import Draws
+from embook.derive.evaluate.points import Point
 from embook.derive.sheet import fresh
 
 KERNEL = r"\sum_i \log[%s p^{y_i} (1 - p)^{N_i - y_i}]"

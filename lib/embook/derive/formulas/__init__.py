@@ -1,1 +1,1 @@
-"""The tree of a formula, and one part each to typeset, prove and evaluate it."""
+"""The tree of a formula, its notation and its probability laws. Every other stage builds on it."""

@@ -13,8 +13,8 @@ from embook._typing import Array
 from embook.core import space
 from embook.core.columns import read_column
 from embook.core.layout import Layout
-from embook.derive.badges import listed
-from embook.derive.formulas.arrays.graph import ROWS, Length
+from embook.derive.arrays.graph import ROWS, Length
+from embook.derive.checks.badges import listed
 from embook.derive.modelling.recipe import Quantity, Recipe
 from embook.errors import InputError
 

@@ -14,10 +14,10 @@ from embook._typing import Array, Params
 from embook.core import space
 from embook.core.columns import split_columns
 from embook.core.contract import lacks
-from embook.derive.formulas.arrays.gradient import along
-from embook.derive.formulas.arrays.graph import ROWS
-from embook.derive.formulas.arrays.lowering import TOTAL, WEIGHTS
-from embook.derive.formulas.arrays.program import Run
+from embook.derive.arrays.gradient import along
+from embook.derive.arrays.graph import ROWS
+from embook.derive.arrays.lowering import TOTAL, WEIGHTS
+from embook.derive.arrays.program import Run
 from embook.derive.modelling import arguments
 from embook.derive.modelling.recipe import Quantity, Recipe, fixed
 from embook.derive.modelling.roles import Roles

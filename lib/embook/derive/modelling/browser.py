@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from embook._typing import Array, Params
-from embook.derive.formulas.arrays.graph import ROWS
-from embook.derive.formulas.arrays.lowering import indices_of
-from embook.derive.formulas.arrays.moments import varying_part
+from embook.derive.arrays.export import export
+from embook.derive.arrays.graph import ROWS
+from embook.derive.arrays.lowering import indices_of
+from embook.derive.arrays.moments import varying_part
 from embook.derive.formulas.dependence import member
-from embook.derive.formulas.export import export
 from embook.derive.formulas.notation import Matrix, index, put, real, unfold
 from embook.derive.formulas.tree import Formula
 from embook.derive.modelling.base import FormulaModel

@@ -9,7 +9,8 @@ from dataclasses import replace
 from functools import cache
 from typing import Any, TypeAlias
 
-from embook.derive.badges import listed, stated
+from embook.derive.checks.badges import listed, stated
+from embook.derive.checks.steps import Step, check, label_for, reading, run
 from embook.derive.formulas.dependence import member
 from embook.derive.formulas.notation import unfold
 from embook.derive.formulas.tree import Declaration, Formula, Relation
@@ -27,8 +28,7 @@ from embook.derive.modelling.traits import traits_of
 from embook.derive.modelling.trials import Trials
 from embook.derive.modelling.verification import RUNS, verify
 from embook.derive.sheet import Reading
-from embook.derive.steps import Step, check, label_for, reading, run
-from embook.derive.verdicts import CheckError, assumptions
+from embook.derive.verdicts.decide import CheckError, assumptions
 from embook.errors import InputError
 from embook.model import Model
 

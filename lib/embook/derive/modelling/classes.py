@@ -9,8 +9,8 @@ from abc import ABCMeta
 from typing import Any
 
 from embook._typing import Array, Params
-from embook.derive.formulas.arrays.graph import in_order
-from embook.derive.formulas.arrays.scaled import adds_densities
+from embook.derive.arrays.graph import in_order
+from embook.derive.arrays.scaled import adds_densities
 from embook.derive.modelling.arguments import size_keywords
 from embook.derive.modelling.base import FormulaModel
 from embook.derive.modelling.mixtures import FormulaMixture, SizedMixture

@@ -14,7 +14,7 @@ from embook._typing import Array, Params
 from embook.core.data import Data
 from embook.core.protocols import Flaw
 from embook.core.sketch import EXACT_UP_TO, sketch
-from embook.derive.formulas.arrays.graph import ROWS
+from embook.derive.arrays.graph import ROWS
 from embook.derive.modelling.arguments import extent_of
 from embook.derive.modelling.base import FormulaModel
 

@@ -7,13 +7,13 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from embook.derive.badges import stated
-from embook.derive.formulas.arrays import graph
-from embook.derive.formulas.arrays.gradient import along, bend, gradient
-from embook.derive.formulas.arrays.graph import ROWS, Axis, Length, Node, Tensor
-from embook.derive.formulas.arrays.lowering import Lowering, Source, indices_of, source_of
-from embook.derive.formulas.arrays.moments import varying_part
-from embook.derive.formulas.arrays.program import Program
+from embook.derive.arrays import graph
+from embook.derive.arrays.gradient import along, bend, gradient
+from embook.derive.arrays.graph import ROWS, Axis, Length, Node, Tensor
+from embook.derive.arrays.lowering import Lowering, Source, indices_of, source_of
+from embook.derive.arrays.moments import varying_part
+from embook.derive.arrays.program import Program
+from embook.derive.checks.badges import stated
 from embook.derive.formulas.tree import SCALAR, Declaration, Formula
 from embook.derive.modelling.names import identifier
 from embook.derive.modelling.roles import Roles, lengths_of, symbols_of

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from embook.derive.formulas.arrays.lowering import indices_of
+from embook.derive.arrays.lowering import indices_of
 from embook.derive.formulas.dependence import free_symbols, member
 from embook.derive.formulas.notation import Sum, sqrt, unfold
 from embook.derive.formulas.tree import ONE, SCALAR, Declaration, Formula, Relation, require_family

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from embook._typing import Array, Params
-from embook.derive.formulas.arrays.graph import ROWS, Length
+from embook.derive.arrays.graph import ROWS, Length
 from embook.derive.modelling.base import FormulaModel
 from embook.derive.modelling.classes import inputs_of_Q, is_mixture
 from embook.derive.modelling.recipe import Recipe, Traits

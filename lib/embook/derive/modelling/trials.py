@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from embook._typing import Array, Params
-from embook.derive.formulas.arrays.graph import ROWS
+from embook.derive.arrays.graph import ROWS
 from embook.derive.modelling.arguments import extent_of, size_keywords
 from embook.derive.modelling.base import FormulaModel
 from embook.derive.modelling.classes import class_for

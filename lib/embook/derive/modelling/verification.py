@@ -17,7 +17,7 @@ from embook.core.contract import objective_of
 from embook.derive.modelling.classes import inputs_of_Q
 from embook.derive.modelling.recipe import Quantity
 from embook.derive.modelling.trials import Trial, Trials, described
-from embook.derive.verdicts import FalseClaim, Undecided
+from embook.derive.verdicts.decide import FalseClaim, Undecided
 from embook.errors import AscentError, FitError
 from embook.fitting.loop import Schedule, iterate
 from embook.fitting.methods import Squarem

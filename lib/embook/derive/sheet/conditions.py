@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from embook.derive.formulas.parse import Undeclared
-from embook.derive.formulas.parse.names import slots
-from embook.derive.formulas.parse.nodes import Node, key
-from embook.derive.formulas.parse.reader import Reader
-from embook.derive.formulas.parse.symbols import choose, subscript
 from embook.derive.formulas.tree import ONE, Declaration, Formula
+from embook.derive.parsing import Undeclared
+from embook.derive.parsing.names import slots
+from embook.derive.parsing.nodes import Node, key
+from embook.derive.parsing.reader import Reader
+from embook.derive.parsing.symbols import choose, subscript
 from embook.derive.sheet.model import Model
 from embook.derive.sheet.parameters import Parameters
 from embook.errors import InputError

@@ -5,11 +5,11 @@ from __future__ import annotations
 from fractions import Fraction
 from functools import lru_cache
 
-from embook.derive.bayes import evidence
 from embook.derive.formulas import laws
 from embook.derive.formulas.notation import diff, log
 from embook.derive.formulas.tree import Declaration, Formula, wrap
-from embook.derive.verdicts import judging
+from embook.derive.verdicts.bayes import evidence
+from embook.derive.verdicts.decide import judging
 from embook.errors import EmbookError
 
 

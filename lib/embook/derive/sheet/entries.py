@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
-from embook.derive.formulas.parse.macros import Macro
 from embook.derive.formulas.tree import Declaration, Formula
+from embook.derive.parsing.macros import Macro
 
 _Fact = TypeVar("_Fact")
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from embook.derive.formulas.dependence import free_symbols, member, moved
 from embook.derive.formulas.notation import diff
-from embook.derive.formulas.parse.names import match
-from embook.derive.formulas.parse.nodes import Node, key
-from embook.derive.formulas.parse.reader import Reader, Run
-from embook.derive.formulas.parse.symbols import choose, letter_of
 from embook.derive.formulas.tree import Declaration, Formula
+from embook.derive.parsing.names import match
+from embook.derive.parsing.nodes import Node, key
+from embook.derive.parsing.reader import Reader, Run
+from embook.derive.parsing.symbols import choose, letter_of
 from embook.derive.sheet.entries import Sheet
 from embook.derive.sheet.parameters import Parameters
 from embook.derive.sheet.queries import split

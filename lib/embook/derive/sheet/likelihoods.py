@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from embook.derive.formulas import laws
 from embook.derive.formulas.dependence import free_symbols, member
 from embook.derive.formulas.notation import Sum, diff, exp, index
-from embook.derive.formulas.prove import obligations
 from embook.derive.formulas.tree import ZERO, Declaration, Formula
+from embook.derive.prove import obligations
 from embook.derive.sheet.entries import Sheet
 
 

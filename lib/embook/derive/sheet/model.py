@@ -16,11 +16,11 @@ from typing import TypeAlias
 from embook.derive.formulas import laws
 from embook.derive.formulas.dependence import free_symbols, member, moved
 from embook.derive.formulas.notation import Product, Sum, binary, index, indicator, unfold
-from embook.derive.formulas.prove import obligations
 from embook.derive.formulas.tree import ONE, ZERO, Declaration, Formula
-from embook.derive.formulas.typeset.latex import plain
+from embook.derive.prove import obligations
 from embook.derive.sheet.conjugacy import anchor, conjugate
 from embook.derive.sheet.entries import Sheet
+from embook.derive.typeset.latex import plain
 from embook.errors import InputError
 
 # Variables and their values, with None for one that is left as a symbol. A label's is an index.

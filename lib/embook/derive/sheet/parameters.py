@@ -10,12 +10,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from embook.derive.formulas.dependence import free_symbols, member, moved
-from embook.derive.formulas.parse import Scope
-from embook.derive.formulas.parse.characters import GREEK
-from embook.derive.formulas.parse.names import slots, unbracketed
-from embook.derive.formulas.parse.nodes import Node, holding, joined, key, written
-from embook.derive.formulas.prove.obligations import is_discrete
 from embook.derive.formulas.tree import Declaration, Formula
+from embook.derive.parsing import Scope
+from embook.derive.parsing.characters import GREEK
+from embook.derive.parsing.names import slots, unbracketed
+from embook.derive.parsing.nodes import Node, holding, joined, key, written
+from embook.derive.prove.obligations import is_discrete
 from embook.derive.sheet.entries import Sheet
 from embook.derive.sheet.model import Factor, random_variables
 from embook.errors import InputError

@@ -9,19 +9,19 @@ from typing import NamedTuple
 from embook.derive.formulas import laws
 from embook.derive.formulas.dependence import free_symbols, member, moved
 from embook.derive.formulas.notation import let, unfold_all
-from embook.derive.formulas.parse import Undeclared, Unreadable
-from embook.derive.formulas.parse.chance import is_distributed
-from embook.derive.formulas.parse.names import match
-from embook.derive.formulas.parse.nodes import Node, key
-from embook.derive.formulas.parse.reader import Reader, Run
-from embook.derive.formulas.parse.symbols import letter_of
-from embook.derive.formulas.prove import obligations
 from embook.derive.formulas.tree import ONE, SCALAR, ZERO, Declaration, Formula
-from embook.derive.formulas.typeset.latex import plain
+from embook.derive.parsing import Undeclared, Unreadable
+from embook.derive.parsing.chance import is_distributed
+from embook.derive.parsing.names import match
+from embook.derive.parsing.nodes import Node, key
+from embook.derive.parsing.reader import Reader, Run
+from embook.derive.parsing.symbols import letter_of
+from embook.derive.prove import obligations
 from embook.derive.sheet.conditions import Arguments, Bound, Conditions, Mention
 from embook.derive.sheet.entries import Sheet
 from embook.derive.sheet.likelihoods import implied_law
 from embook.derive.sheet.model import Model, random_variables
+from embook.derive.typeset.latex import plain
 from embook.errors import InputError
 
 CHANCES = ("p", "P", "Pr", "Prob", "f")

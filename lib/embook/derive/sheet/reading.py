@@ -10,9 +10,9 @@ from typing import Any, TypeAlias
 
 from embook.derive.formulas.dependence import member
 from embook.derive.formulas.notation import let
-from embook.derive.formulas.parse import Scope, Unreadable, read_equations, read_formula
-from embook.derive.formulas.parse.plain import is_plain
 from embook.derive.formulas.tree import Declaration, Formula, Relation, Term, wrap
+from embook.derive.parsing import Scope, Unreadable, read_equations, read_formula
+from embook.derive.parsing.plain import is_plain
 from embook.derive.sheet.conditions import Arguments
 from embook.derive.sheet.entries import Macros, Sheet, current, spelling
 from embook.derive.sheet.functions import applied

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from embook.derive.formulas.tree import SCALAR, Formula, Relation
-from embook.derive.formulas.typeset.text import text
 from embook.derive.slips import repairs
 from embook.derive.slips.samples import Floats, Meter, Sample, TooMuchWork
 from embook.derive.slips.target import Target, of_claim, plain_symbols
+from embook.derive.typeset.text import text
 from embook.errors import InputError
 
 HINTS = {

@@ -8,10 +8,10 @@ import numpy as np
 from flint import arb, ctx
 from numpy.typing import NDArray
 
-from embook.derive.formulas.evaluate.draws import Draws
-from embook.derive.formulas.evaluate.numbers import NoValue, Value
-from embook.derive.formulas.evaluate.numeric import Frame, Place, Reader
-from embook.derive.formulas.evaluate.points import Point
+from embook.derive.evaluate.draws import Draws
+from embook.derive.evaluate.numbers import NoValue, Value
+from embook.derive.evaluate.numeric import Frame, Place, Reader
+from embook.derive.evaluate.points import Point
 from embook.derive.formulas.tree import Declaration, Formula, Relation
 
 Floats = NDArray[np.float64]

@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
+from embook.derive.evaluate.numbers import exact
 from embook.derive.formulas.dependence import free_symbols, member
-from embook.derive.formulas.evaluate.numbers import exact
 from embook.derive.formulas.notation import unfold
 from embook.derive.formulas.tree import ONE, ZERO, Declaration, Formula, Relation, Shape
 from embook.derive.slips.pruning import pruned

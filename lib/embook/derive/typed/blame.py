@@ -6,16 +6,16 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from embook.derive.checks.mutation import alterations
 from embook.derive.formulas.dependence import Redefinition
-from embook.derive.formulas.parse import Side
-from embook.derive.formulas.parse.nodes import Node
 from embook.derive.formulas.tree import Declaration, Formula
-from embook.derive.mutation import alterations
+from embook.derive.parsing import Side
+from embook.derive.parsing.nodes import Node
 from embook.derive.sheet import Sheet
 from embook.derive.sheet.entries import Place
 from embook.derive.typed.claims import Claim
 from embook.derive.typed.work import Unproved, without_constant
-from embook.derive.verdicts import glancing
+from embook.derive.verdicts.decide import glancing
 from embook.errors import EmbookError
 
 _PATIENCE_SECONDS = 15.0

@@ -9,17 +9,17 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from embook.derive.formulas.dependence import free_symbols, member
-from embook.derive.formulas.parse import Side, Unreadable
-from embook.derive.formulas.parse.equations import NewName, Optimum
-from embook.derive.formulas.prove import obligations
 from embook.derive.formulas.tree import SCALAR, ZERO, Formula, Relation
+from embook.derive.parsing import Side, Unreadable
+from embook.derive.parsing.equations import NewName, Optimum
+from embook.derive.prove import obligations
 from embook.derive.sheet import ORDERS
 from embook.derive.typed import claims, holding, names, solving
 from embook.derive.typed.claims import Claim
 from embook.derive.typed.clauses import Statement
 from embook.derive.typed.solving import Objective, Solved, ToSolve
 from embook.derive.typed.work import TRUSTED, Failure, Work, without_constant
-from embook.derive.verdicts import FalseClaim, Undecided
+from embook.derive.verdicts.decide import FalseClaim, Undecided
 from embook.errors import InputError
 
 PROPORTIONAL = r"\propto"

@@ -9,17 +9,17 @@ from dataclasses import dataclass, replace
 from functools import cache, reduce
 from operator import mul
 
-from embook.derive.badges import listed, strength_of
-from embook.derive.bayes import evidence
+from embook.derive.checks.badges import listed, strength_of
+from embook.derive.checks.optimum import Problem, pose
+from embook.derive.evaluate.search import Effort
 from embook.derive.formulas.dependence import free_symbols, moved
-from embook.derive.formulas.evaluate.search import Effort
 from embook.derive.formulas.laws import limits
 from embook.derive.formulas.notation import Sum, diff, log, unfold, unfold_all
-from embook.derive.formulas.prove import obligations
 from embook.derive.formulas.tree import ONE, ZERO, Declaration, Formula, Relation
-from embook.derive.formulas.typeset.text import text
-from embook.derive.optimum import Problem, pose
-from embook.derive.verdicts import FalseClaim, Judge, Undecided, judging, provisos
+from embook.derive.prove import obligations
+from embook.derive.typeset.text import text
+from embook.derive.verdicts.bayes import evidence
+from embook.derive.verdicts.decide import FalseClaim, Judge, Undecided, judging, provisos
 from embook.errors import InputError
 
 _GLANCE = Effort(2, 4, 1_000)

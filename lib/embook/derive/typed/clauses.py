@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from embook.derive.formulas.parse import Chain, Side, Unreadable
-from embook.derive.formulas.parse.nodes import Node, joined, key
 from embook.derive.formulas.tree import Formula
+from embook.derive.parsing import Chain, Side, Unreadable
+from embook.derive.parsing.nodes import Node, joined, key
 from embook.derive.sheet import ORDERS
 
 _CONDITION = re.compile(r"if|when(ever)?|for( all| each| every| any)?|given|provided( that)?|at")

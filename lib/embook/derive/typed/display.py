@@ -11,21 +11,29 @@ from functools import partial
 
 from embook import _journal
 from embook._displays import as_set, uncommented
-from embook.derive.formulas.parse import Chain, Undeclared, Unreadable, read_equations
-from embook.derive.formulas.parse.nodes import written
-from embook.derive.formulas.prove import obligations, theorems
+from embook.derive.checks.steps import (
+    Definition,
+    Step,
+    check,
+    is_meant_to_fail,
+    label_for,
+    run,
+    show,
+)
 from embook.derive.formulas.tree import Formula, Relation
-from embook.derive.formulas.typeset.text import text
+from embook.derive.parsing import Chain, Undeclared, Unreadable, read_equations
+from embook.derive.parsing.nodes import written
+from embook.derive.prove import obligations, theorems
 from embook.derive.sheet import ORDERS, Reading, Sheet, current
 from embook.derive.sheet.entries import Macros, Place
-from embook.derive.steps import Definition, Step, check, is_meant_to_fail, label_for, run, show
 from embook.derive.typed import blame, clauses, laws, names, notes
 from embook.derive.typed.chains import check_chain, is_understood
 from embook.derive.typed.claims import Claim
 from embook.derive.typed.clauses import Statement
 from embook.derive.typed.notes import Mark
 from embook.derive.typed.work import Failure, Unproved, Work
-from embook.derive.verdicts import CheckError, FalseClaim
+from embook.derive.typeset.text import text
+from embook.derive.verdicts.decide import CheckError, FalseClaim
 from embook.errors import InputError
 
 _LONGEST_NAME = 40

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from embook.derive.badges import listed
+from embook.derive.checks.badges import listed
 from embook.derive.formulas.dependence import Redefinition, free_symbols, member
 from embook.derive.formulas.tree import Formula
 from embook.derive.typed.names import old_marks, shown

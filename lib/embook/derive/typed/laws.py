@@ -9,13 +9,12 @@ from typing import NamedTuple
 from embook.derive.formulas import laws
 from embook.derive.formulas.dependence import free_symbols, member, moved
 from embook.derive.formulas.notation import Sum, index, indicator, log
-from embook.derive.formulas.parse import Side, Unreadable, chance
-from embook.derive.formulas.parse.names import slots
-from embook.derive.formulas.parse.nodes import Node, key
-from embook.derive.formulas.parse.reader import Reader, Run
-from embook.derive.formulas.prove import obligations
 from embook.derive.formulas.tree import ONE, ZERO, Declaration, Formula
-from embook.derive.formulas.typeset.latex import plain
+from embook.derive.parsing import Side, Unreadable, chance
+from embook.derive.parsing.names import slots
+from embook.derive.parsing.nodes import Node, key
+from embook.derive.parsing.reader import Reader, Run
+from embook.derive.prove import obligations
 from embook.derive.sheet.conditions import Conditions, Mention
 from embook.derive.sheet.likelihoods import implied_law
 from embook.derive.sheet.model import (
@@ -32,6 +31,7 @@ from embook.derive.typed import claims
 from embook.derive.typed.clauses import Statement, as_node
 from embook.derive.typed.names import Promise, keep_promises
 from embook.derive.typed.work import Work
+from embook.derive.typeset.latex import plain
 from embook.errors import InputError
 
 _CATEGORICAL = ("Categorical", "Cat", "Multinomial", "Multinom", "Multi", "Mult", "Discrete")

@@ -9,19 +9,19 @@ from dataclasses import dataclass, replace
 
 from embook.derive.formulas.dependence import free_symbols, member
 from embook.derive.formulas.notation import log, unfold_all
-from embook.derive.formulas.parse import Chain, Scope, Side, Undeclared, Unreadable
-from embook.derive.formulas.parse.names import HOLE, slots, unbracketed
-from embook.derive.formulas.parse.nodes import Node, key, written
-from embook.derive.formulas.parse.symbols import letter_of
 from embook.derive.formulas.tree import Declaration, Formula
-from embook.derive.formulas.typeset.text import text
+from embook.derive.parsing import Chain, Scope, Side, Undeclared, Unreadable
+from embook.derive.parsing.names import HOLE, slots, unbracketed
+from embook.derive.parsing.nodes import Node, key, written
+from embook.derive.parsing.symbols import letter_of
 from embook.derive.sheet.conditions import Conditions, Mention
 from embook.derive.sheet.functions import Function
 from embook.derive.sheet.likelihoods import Likelihood
 from embook.derive.sheet.model import Factor, Model, random_variables
 from embook.derive.typed import claims
 from embook.derive.typed.work import Failure, Work
-from embook.derive.verdicts import Undecided
+from embook.derive.typeset.text import text
+from embook.derive.verdicts.decide import Undecided
 from embook.errors import InputError
 
 _LOOK_ALIKE = {"l": r"\ell", r"\omega": "w", r"\nu": "v", r"\rho": "p", r"\mathcalQ": "Q"}

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from embook._displays import COMMENT, uncommented
-from embook.derive.formulas.parse import Unreadable
-from embook.derive.formulas.parse.characters import scan
-from embook.derive.formulas.parse.macros import DEFINERS, Macro, Stream
-from embook.derive.formulas.parse.source import Span
+from embook.derive.parsing import Unreadable
+from embook.derive.parsing.characters import scan
+from embook.derive.parsing.macros import DEFINERS, Macro, Stream
+from embook.derive.parsing.source import Span
 
 _MARK = re.compile(
     r"\s*(?:(?P<unchecked>not checked|unchecked)|(?P<assumed>assum(?:ed?|ption))"

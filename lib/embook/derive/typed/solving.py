@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 
 from embook.derive.formulas.dependence import free_symbols, member, moved
 from embook.derive.formulas.notation import Sum, let, sqrt
-from embook.derive.formulas.parse import Side, Unreadable
-from embook.derive.formulas.parse.characters import GREEK
-from embook.derive.formulas.parse.nodes import key
-from embook.derive.formulas.prove import obligations
 from embook.derive.formulas.tree import ZERO, Formula, wrap
+from embook.derive.parsing import Side, Unreadable
+from embook.derive.parsing.characters import GREEK
+from embook.derive.parsing.nodes import key
+from embook.derive.prove import obligations
 from embook.derive.typed import claims
 from embook.derive.typed.claims import Claim
 from embook.derive.typed.names import PLAIN_DEFINITION, expected_log_likelihood, old_marks

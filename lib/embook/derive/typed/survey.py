@@ -7,11 +7,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from embook._displays import uncommented
-from embook.derive.formulas.parse import Chain, Scope, Unreadable, read_equations
-from embook.derive.formulas.parse.characters import GREEK
-from embook.derive.formulas.parse.names import slots
-from embook.derive.formulas.parse.nodes import Node, key, written
-from embook.derive.formulas.parse.words import FUNCTIONS, LAWS, MOMENTS
+from embook.derive.parsing import Chain, Scope, Unreadable, read_equations
+from embook.derive.parsing.characters import GREEK
+from embook.derive.parsing.names import slots
+from embook.derive.parsing.nodes import Node, key, written
+from embook.derive.parsing.words import FUNCTIONS, LAWS, MOMENTS
 from embook.derive.sheet import Sheet, declarations, fresh
 from embook.derive.sheet.parameters import Parameters
 from embook.derive.sheet.queries import CHANCES, split

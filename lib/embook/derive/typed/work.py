@@ -6,18 +6,18 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-from embook.derive.badges import listed
+from embook.derive.checks.badges import listed
 from embook.derive.formulas.dependence import free_symbols, member, moved
-from embook.derive.formulas.parse import Side
-from embook.derive.formulas.parse.nodes import Node, joined, key
 from embook.derive.formulas.tree import Declaration, Formula, Relation
+from embook.derive.parsing import Side
+from embook.derive.parsing.nodes import Node, joined, key
 from embook.derive.sheet import Reading, Sheet
 from embook.derive.sheet.entries import Place
 from embook.derive.sheet.parameters import Parameters
 from embook.derive.sheet.queries import hidden, split
 from embook.derive.typed.claims import Claim, Terms
 from embook.derive.typed.notes import Mark
-from embook.derive.verdicts import CheckError, Undecided
+from embook.derive.verdicts.decide import CheckError, Undecided
 from embook.errors import EmbookError
 
 TRUSTED = ("unchecked", "assumed", "theorem")

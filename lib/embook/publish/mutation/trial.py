@@ -18,7 +18,7 @@ from IPython.core.interactiveshell import InteractiveShell
 from IPython.utils.capture import capture_output
 
 from embook.derive import CheckError
-from embook.derive.mutation import OutOfTime, mutate, recording, time_limit
+from embook.derive.checks.mutation import OutOfTime, mutate, recording, time_limit
 from embook.derive.sheet.entries import Entry, current
 from embook.errors import EmbookError
 from embook.publish.book import Book

@@ -1,6 +1,6 @@
 // Mark text against the values that came with a question, and name the slip if it is wrong.
 //
-// It asks what derive/slips/hints.py and derive/marking/numbers.py ask, in the same order.
+// It asks what derive/slips/hints.py and derive/exercises/numbers.py ask, in the same order.
 window.embookMarker = (question) => {
   const { words, verdicts, tolerance, nearly } = question.vocabulary;
   const [CORRECT, NOT_YET, UNREADABLE, UNDECIDED] = verdicts;

@@ -1,4 +1,4 @@
-// Evaluate the JSON that embook.derive.formulas.export writes, in floating point.
+// Evaluate the JSON that embook.derive.arrays.export writes, in floating point.
 //
 //   const value = embookFormulas(json)({ y: [1, 2, 6], mu: 2 });
 //   value("loglik");                  an exported formula, by its key
