@@ -27,9 +27,10 @@ lint: $(VENV)/.has-dev
 unit: $(VENV)/.has-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 -m "not site and not released"
 
-# With this setting, every equation that a page displays is also parsed back.
+# The build runs the pages under this machine's arithmetic, so this runs them under another.
+# With the setting, every equation that a page displays is also parsed back.
 check: $(VENV)/.has-book
-	EMBOOK_READ_BACK=1 $(BIN)/embook check
+	EMBOOK_READ_BACK=1 $(BIN)/embook check --portable
 
 released: $(VENV)/.has-dev
 	$(BIN)/pytest -q -m released

@@ -4,9 +4,17 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from embook.publish import cache, expected, runner
+from embook.publish import arithmetic, cache, difference, expected, runner
 from embook.publish.book import Book
 from embook.publish.page import Page
+
+_ELSEWHERE = "the output would differ on another processor"
+_TOO_MANY_DIGITS = "  Only the last digits differ: the page prints more than are determined."
+_STORE = "If a difference is what you meant, store it with 'embook check NAME --update'."
+_PRINT_LESS = (
+    "A result that depends on the processor will fail on another machine, whichever value is "
+    "stored. Print only what the data determine."
+)
 
 
 @dataclass(frozen=True)
@@ -14,42 +22,84 @@ class _Verdict:
     page: Page
     status: str
     findings: list[str]
+    remedies: tuple[str, ...] = ()
 
 
-def check(book: Book, names: Sequence[str] = (), *, update: bool = False) -> int:
+def check(
+    book: Book, names: Sequence[str] = (), *, update: bool = False, portable: bool = False
+) -> int:
     """Check the named notebooks, or all of them. Returns the exit code."""
     pages = book.notebooks(names)
     failed = [] if names else _orphans(book, pages, update)
-    work = functools.partial(_update if update else _check, book)
+    if portable:
+        work = functools.partial(_check_elsewhere, book, _announced_arithmetic(book))
+    else:
+        work = functools.partial(_update if update else _check, book)
+    remedies: set[str] = set()
     for verdict in runner.in_parallel(work, runner.longest_first(pages)):
         print(f"{verdict.status:<8}{verdict.page.docname}.md", flush=True)
         for finding in verdict.findings:
             print(f"\n{finding}\n", flush=True)
         if verdict.status == "FAILED":
             failed.append(verdict.page.name)
+        remedies.update(verdict.remedies)
     if not names:
         book.name_left_out(checked=pages)
     if not failed:
         print(f"{len(pages)} checked, none failed")
         return 0
-    print(f"{len(pages)} checked; failed: {', '.join(sorted(failed))}")
-    if not update:
-        print("If a difference is what you meant, store it with 'embook check NAME --update'.")
+    print(f"{len(pages)} checked; failed: {', '.join(sorted(failed))}", *sorted(remedies), sep="\n")
     return 1
 
 
 def _check(book: Book, page: Page) -> _Verdict:
     stored = expected.load(book, page)
     if problem := stored.mismatch():
-        return _Verdict(page, "FAILED", [problem])
-    run = cache.run(book, page)
-    # The cell that failed has its own finding.
-    findings = stored.differences(run.messages[:-1] if run.error else run.messages)
+        return _Verdict(page, "FAILED", [problem], (_STORE,))
+    return _judged(stored, cache.run(book, page))
+
+
+def _judged(stored: expected.Expected, run: runner.Run) -> _Verdict:
+    findings = difference.first_few(stored.differences(run.completed))
     if run.error:
         findings.append(run.error)
     if findings:
-        return _Verdict(page, "FAILED", findings)
-    return _Verdict(page, "ok", list(filter(None, [stored.gap(run.messages)])))
+        return _Verdict(run.page, "FAILED", findings, (_STORE,))
+    return _Verdict(run.page, "ok", list(filter(None, [stored.gap(run.messages)])))
+
+
+def _announced_arithmetic(book: Book) -> dict[str, str]:
+    plain = arithmetic.plainer(book.built / "portable-numba")
+    print(f"under plainer arithmetic: {'; '.join(plain.changed)}", flush=True)
+    for reason in plain.unchanged:
+        print(f"note    {reason}, so a difference from that source cannot show here")
+    return plain.settings
+
+
+def _check_elsewhere(book: Book, settings: dict[str, str], page: Page) -> _Verdict:
+    """Check a page under other arithmetic. That run is not cached, so no build publishes it."""
+    stored = expected.load(book, page)
+    if problem := stored.mismatch():
+        return _Verdict(page, "FAILED", [problem], (_STORE,))
+    there = runner.run(book, page, settings=settings)
+    if (verdict := _judged(stored, there)).status == "ok":
+        return verdict
+
+    # Only a run under this machine's own arithmetic can tell whether that is the cause.
+    here = cache.run(book, page)
+    wrong_here = stored.differences(here.completed)
+    findings = [
+        each.headed(_ELSEWHERE, _TOO_MANY_DIGITS)
+        for each in stored.differences(there.completed)
+        if each.cell not in {wrong.cell for wrong in wrong_here}
+    ]
+    if there.error and not here.error:
+        findings.append(f"{there.error}\n  That happens only under plainer arithmetic.")
+    remedies = [_PRINT_LESS] if findings else []
+    if wrong_here or here.error:
+        findings += [*map(str, wrong_here), *filter(None, [here.error])]
+        remedies.append(_STORE)
+    return _Verdict(page, "FAILED", findings, tuple(remedies))
 
 
 def _update(book: Book, page: Page) -> _Verdict:

@@ -41,8 +41,14 @@ def register(commands: "argparse._SubParsersAction[Any]") -> None:
 
     check = add("check", _check, "rerun the reports and compare their outputs with tests/expected")
     check.add_argument("reports", **reports)
-    check.add_argument(
+    manner = check.add_mutually_exclusive_group()
+    manner.add_argument(
         "--update", action="store_true", help="show the differences and store the new outputs"
+    )
+    manner.add_argument(
+        "--portable",
+        action="store_true",
+        help="rerun under plainer arithmetic, and name each output that would differ elsewhere",
     )
 
     new = add("new", _new, "add a working report to this book")
@@ -104,7 +110,7 @@ def _check(args: argparse.Namespace) -> int:
     book = _book()
     from embook.publish.check import check
 
-    return check(book, args.reports, update=args.update)
+    return check(book, args.reports, update=args.update, portable=args.portable)
 
 
 def _new(args: argparse.Namespace) -> int:

@@ -19,11 +19,11 @@ from embook._journal import MEANING_MIME
 from embook.errors import InputError
 from embook.publish import difference
 from embook.publish.book import Book
+from embook.publish.difference import Difference
 from embook.publish.outputs import REDRAWING, Message, Output, comparable, shown, storable
 from embook.publish.page import Page
 
 VERSION = 2
-_MOST_CELLS = 8
 _Messages = Sequence[Sequence[Message]]
 
 
@@ -52,13 +52,10 @@ class Expected:
                 return f"{self._where(index)}: this cell was never run in {self.file}"
         return None
 
-    def differences(self, messages: _Messages) -> list[str]:
+    def differences(self, messages: _Messages) -> list[Difference]:
         """How a run of the same code departs from what is stored."""
         pairs = enumerate(zip(self.cells or [], self._as_stored(messages), strict=False))
-        findings = [f for at, (kept, now) in pairs if (f := self._finding(at, kept.outputs, now))]
-        if len(findings) > _MOST_CELLS:
-            findings[_MOST_CELLS:] = [f"... and {len(findings) - _MOST_CELLS} more cells differ"]
-        return findings
+        return [x for at, (kept, now) in pairs if (x := self._difference(at, kept.outputs, now))]
 
     def gap(self, messages: _Messages) -> str | None:
         """What the page shows that this format had no room for, if anything."""
@@ -77,8 +74,8 @@ class Expected:
             for before, after in zip_longest(range(i, i_end), range(j, j_end)):
                 was = [] if before is None else self.cells[before].get("outputs", [])
                 now = [] if after is None else outputs[after]
-                findings.append(self._finding(j if after is None else after, was, now))
-        return list(filter(None, findings))
+                findings.append(self._difference(j if after is None else after, was, now))
+        return [str(each) for each in findings if each]
 
     def _as_stored(self, messages: _Messages) -> list[list[Output]]:
         if self.version == 1:
@@ -89,14 +86,14 @@ class Expected:
             ]
         return shown(messages)
 
-    def _finding(self, index: int, stored: list[Output], actual: list[Output]) -> str | None:
+    def _difference(
+        self, index: int, stored: list[Output], actual: list[Output]
+    ) -> Difference | None:
         was, now = comparable(stored), comparable(actual)
         if self.version == 1:
             for old, new in zip(was, now, strict=False):
                 _reduce_to_version_1(old, new)
-        if was == now:
-            return None
-        return f"{self._where(index)}: the output differs\n{difference.between_outputs(was, now)}"
+        return None if was == now else Difference(index, self._where(index), was, now)
 
     def _where(self, index: int) -> str:
         cells = self.page.cells

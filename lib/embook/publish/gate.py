@@ -7,7 +7,7 @@ from typing import Any
 
 from embook._journal import STEP_MIME
 from embook.errors import EmbookError
-from embook.publish import cache, expected
+from embook.publish import cache, difference, expected
 from embook.publish.book import Book
 from embook.publish.outputs import Output, shown
 from embook.publish.page import Cell, Page
@@ -62,7 +62,7 @@ def admit(
             draft = "its code has changed since its outputs were stored"
         else:
             draft = kept.gap(sent)
-            findings += kept.differences(sent)
+            findings += difference.first_few(kept.differences(sent))
         admitted.append(Admitted(page, shown(sent), draft))
     if findings:
         raise EmbookError("\n\n".join(["the same code gave other outputs", *findings, _REMEDY]))

@@ -64,6 +64,11 @@ class Run:
     """Where and why the page failed, if it did."""
     seconds: float
 
+    @property
+    def completed(self) -> list[list[Message]]:
+        """The messages without those of the cell that failed, which ``error`` describes."""
+        return self.messages[:-1] if self.error else self.messages
+
 
 def side_files(book: Book, page: Page) -> list[Path]:
     """The files that a page can read: those in its own folder that are not part of the text."""
@@ -98,8 +103,16 @@ def environment() -> dict[str, str]:
     }
 
 
-def run(book: Book, page: Page, settled: Mapping[str, Any] | None = None) -> Run:
-    """Run a page, as far as its first failure. ``settled`` comes from an earlier run."""
+def run(
+    book: Book,
+    page: Page,
+    settled: Mapping[str, Any] | None = None,
+    settings: Mapping[str, str] | None = None,
+) -> Run:
+    """Run a page, as far as its first failure.
+
+    ``settled`` comes from an earlier run, and ``settings`` are added to the environment.
+    """
     started = time.monotonic()
     _refuse_exemptions(page)
     with tempfile.TemporaryDirectory(prefix="embook-", ignore_cleanup_errors=True) as name:
@@ -108,7 +121,7 @@ def run(book: Book, page: Page, settled: Mapping[str, Any] | None = None) -> Run
         notebook = scratch / "work" / "page.ipynb"
         notebook.write_text(json.dumps(page.as_notebook()), encoding="utf-8")
         (scratch / _journal.SETTLED).write_text(json.dumps(settled or {}), encoding="utf-8")
-        log = _nbval(scratch, notebook, book.cell_seconds)
+        log = _nbval(scratch, notebook, book.cell_seconds, settings or {})
         record = scratch / RECORD
         lines = record.read_text(encoding="utf-8").splitlines() if record.exists() else []
     results = [json.loads(line) for line in lines]
@@ -161,7 +174,7 @@ def longest_first(pages: Sequence[Page]) -> list[Page]:
     return sorted(pages, key=lambda page: -sum(len(cell.source) for cell in page.cells))
 
 
-def _nbval(scratch: Path, notebook: Path, cell_seconds: float) -> str:
+def _nbval(scratch: Path, notebook: Path, cell_seconds: float, settings: Mapping[str, str]) -> str:
     profile = scratch / "ipython" / "profile_default"
     profile.mkdir(parents=True)
     (profile / "ipython_kernel_config.py").write_text(_KERNEL_SETTINGS, encoding="utf-8")
@@ -181,7 +194,7 @@ def _nbval(scratch: Path, notebook: Path, cell_seconds: float) -> str:
     done = subprocess.run(
         command,
         cwd=scratch,
-        env=environment() | isolated,
+        env={**environment(), **settings, **isolated},
         stdin=subprocess.DEVNULL,
         capture_output=True,
         encoding="utf-8",
