@@ -6,6 +6,7 @@ import embook.derive as d
 from embook._journal import MEANING_MIME
 from embook.derive.checks import steps
 from embook.derive.checks.meaning import meaning
+from embook.derive.formulas.notation import holds, larger, smaller
 
 
 @pytest.fixture
@@ -45,7 +46,7 @@ def test_different_claims_differ():
         *(d.let("f", x), d.let("f", a), d.let("f", d.let("g", x)), d.let("f", d.let("g", a))),
         *(d.E(x, {x: d.Normal(0, a)}), d.E(x, {x: d.Normal(1, a)}), d.Var(x, {x: d.Normal(1, a)})),
         *(d.Matrix([x, a]), d.Matrix([[x, a]]), x > 0, x >= 0, d.real("x + a"), x + a),
-        *(d.Formula("new", (x,), 1), d.Formula("new", (x,), 2), d.Formula("other", (x,), 1)),
+        *(holds(x < a), holds(x <= a), larger(x, a), smaller(x, a)),
     ]
     assert len({tuple(meaning({"line": formula})) for formula in formulas}) == len(formulas)
 

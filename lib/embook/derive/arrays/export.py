@@ -22,7 +22,7 @@ from embook.errors import InputError
 
 _PLAIN_OPS = frozenset(
     {"add", "neg", "mul", "div", "pow", "delta", "sum", "product", "at", "range"}
-    | {"element", "transpose", "matmul", "inverse", "det", "trace"}
+    | {"element", "transpose", "matmul", "inverse", "det", "trace", "max", "min"}
 )
 _REFUSED = {
     "diff": "a derivative",
@@ -115,7 +115,7 @@ class _Tables:
             case "add" if _is_upper_tail(node):
                 # The difference would round to zero.
                 return ["Phi", self._node(-node.args[1].args[0].args[0])]
-            case "call" | "constant":
+            case "call" | "constant" | "holds":
                 return [node.data, *map(self._node, node.args)]
             case "expect":
                 return self._node(worked_out(node))

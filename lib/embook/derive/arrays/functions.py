@@ -44,7 +44,11 @@ ENTRYWISE: dict[str, Callable[..., Any]] = {
     "phi_over_Phi": lambda x: np.sqrt(2 / np.pi) / special.erfcx(-x / np.sqrt(2)),
     "sign": lambda x: np.where(x < 0, -1.0, 1.0),
     "equal": lambda x, y: 1.0 * (x == y),
-    "larger": np.maximum,
+    "<": lambda x, y: 1.0 * (x < y),
+    "<=": lambda x, y: 1.0 * (x <= y),
+    "max": np.maximum,
+    "min": np.minimum,
+    "larger": np.maximum,  # of two shifts, which have no slope
     "shift": lambda x: np.maximum(x, -1e300),  # finite, so that it can be taken off minus infinity
     "unless": lambda x, held: np.where(np.isnan(held), x, held),
 }

@@ -39,6 +39,8 @@ _SLOPES: dict[str, Callable[..., list[Tensor | None]]] = {
     "exp": lambda f, x: [f],
     "log": lambda f, x: [quotient(ONE, x)],
     "abs": lambda f, x: [apply("sign", x)],
+    "max": lambda f, x, y: [apply("<", y, x), apply("<=", x, y)],
+    "min": lambda f, x, y: [apply("<", x, y), apply("<=", y, x)],
     "log_gamma": lambda f, x: [apply("polygamma", number(0), x)],
     "polygamma": lambda f, k, x: [None, apply("polygamma", add(k, ONE), x)],
     "log_Phi": lambda f, x: [apply("phi_over_Phi", x)],

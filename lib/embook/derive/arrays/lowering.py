@@ -128,6 +128,10 @@ class Lowering:
                 return _CALLS[node.data](of(args[0]))
             case "delta":
                 return tame(graph.apply("equal", of(args[0]).plain, of(args[1]).plain))
+            case "holds":
+                return tame(graph.apply(node.data, of(args[0]).plain, of(args[1]).plain))
+            case "max" | "min":
+                return tame(graph.apply(node.op, of(args[0]).plain, of(args[1]).plain))
             case "sum" | "product":
                 return self._over(node, scope, row, column)
             case "at":

@@ -21,9 +21,6 @@ from embook.derive.formulas.notation import (
 from embook.derive.formulas.tree import ONE, SCALAR, ZERO, Declaration, Formula
 from embook.errors import InputError
 
-_LINEAR = ("add", "neg", "transpose", "matrix", "element", "sum", "trace")
-_BINDING = ("sum", "product", "at", "expect", "variance", "diff", "integral")
-
 
 def worked_out(expectation: Formula) -> Formula:
     """The same, with the moments of its laws in place of its random symbols."""
@@ -38,9 +35,9 @@ def varying_part(node: Formula, variables: Collection[Declaration]) -> Formula:
     if node.is_defined:
         return varying_part(unfold(node), variables)
     if node.op in ("add", "neg"):
-        return Formula(node.op, tuple(varying_part(arg, variables) for arg in node.args))
+        return node.map_args(lambda arg: varying_part(arg, variables))
     if node.op in ("sum", "expect"):
-        return Formula(node.op, (varying_part(node.args[0], variables), *node.args[1:]), node.data)
+        return node.with_body(varying_part(node.args[0], variables))
     split = _split_log(node)
     return node if split is None else varying_part(split, variables)
 
@@ -85,6 +82,8 @@ def _moments(law: Formula, variable: Formula) -> dict[str, Formula]:
             total = a + other if law.data == "Beta" else other
             variance = a * (total - a) / (total**2 * (total + 1))
             return {"mean": a / total, "variance": variance, "log": digamma(a) - digamma(total)}
+        case "Uniform", [low, high]:
+            return {"mean": (low + high) / 2, "variance": (high - low) ** 2 / 12}
         case "Truncated", [whole, low, high]:
             return _truncated(whole, low, high)
     return {}
@@ -124,11 +123,11 @@ class _Averaged:
         apart = sum(map(len, random)) == len(frozenset().union(*random))
         first_only = not any(random[1:])
         if (
-            node.op in _LINEAR
+            node.operator.is_linear
             or (node.op in ("mul", "matmul") and apart)
             or (node.op in ("div", "at") and first_only)
         ):
-            return Formula(node.op, tuple(map(self.linear, node.args)), node.data)
+            return node.map_args(self.linear)
         if (split := _split_log(node)) is not None:
             return self.linear(split)
         if (node.op, node.data) == ("call", "log") and node.args[0].op == "symbol":
@@ -140,7 +139,7 @@ class _Averaged:
         written = unfold_all(node)
         parts = [x for x in written.walk() if not x.declarations.isdisjoint(self._laws)]
         member, *others = {x for x in parts if x.op == "symbol"}
-        if others or any(x.op in _BINDING for x in parts):
+        if others or any(x.has_body for x in parts):
             raise _no_closed_form(node)
         (key, law), mean = self._laws[member.data], self._of(member, "mean")
         if law.data in ("Bernoulli", "Categorical"):
@@ -162,13 +161,13 @@ class _Averaged:
 
 def _degree(node: Formula, member: Formula) -> float:
     if member.data not in node.declarations or node == member:
-        return node == member
+        return 1 if node == member else 0
     degrees, last = [_degree(arg, member) for arg in node.args], node.args[-1]
     if node.op == "pow" and last.op == "number" and last.data.denominator == 1:
         return degrees[0] * int(last.data)
     if node.op in ("mul", "matmul"):
         return sum(degrees)
-    return max(degrees) if node.op in _LINEAR or (node.op == "div" and not degrees[1]) else inf
+    return max(degrees) if node.operator.is_linear or (node.op == "div" and not degrees[1]) else inf
 
 
 def _no_closed_form(node: Formula) -> InputError:

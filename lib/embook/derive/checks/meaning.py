@@ -10,11 +10,10 @@ import numbers
 from collections import Counter
 from collections.abc import Mapping
 
+from embook.derive.formulas.operators import Binds
 from embook.derive.formulas.tree import Declaration, Formula, Relation
 
 _INFIX = {"add": " + ", "mul": " * ", "div": " / ", "pow": "^", "matmul": " @ "}
-# Their data say only how the operator is drawn; the laws are among their arguments.
-_DECORATED = {"expect", "variance"}
 
 
 def meaning(parts: Mapping[str, object]) -> list[str]:
@@ -72,7 +71,8 @@ class _Writer:
         arguments = self.text(node.args)
         if node.op in ("call", "law"):
             return f"{node.data}{arguments}"
-        plain = node.data is None or node.op in _DECORATED
+        # The data of an expectation say only how it is drawn; its laws are among its arguments.
+        plain = node.data is None or node.binds is Binds.LAWS
         return node.op + ("" if plain else f"[{', '.join(self.items(node.data))}]") + arguments
 
     def _operand(self, node: Formula) -> str:
@@ -81,7 +81,8 @@ class _Writer:
         return f"({self.text(node)})" if compound else self.text(node)
 
     def _subscripted(self, declared: Declaration, subscripts: tuple[Formula, ...]) -> str:
-        return self._name(declared) + (f"[{', '.join(self.items(subscripts))}]" * bool(subscripts))
+        name = self._name(declared)
+        return f"{name}[{', '.join(self.items(subscripts))}]" if subscripts else name
 
     def _name(self, declared: Declaration) -> str:
         """The author's name, quoted unless it is one word, and numbered if another shares it."""

@@ -21,6 +21,7 @@ from typing import Literal
 from embook.derive.checks.steps import Step, recording
 from embook.derive.evaluate.numbers import NoValue
 from embook.derive.evaluate.search import Effort, counterexample
+from embook.derive.formulas.operators import Binds
 from embook.derive.formulas.tree import SCALAR, ZERO, Formula, Relation, wrap
 from embook.derive.verdicts.decide import FalseClaim, Undecided
 
@@ -86,7 +87,7 @@ def _rescaled(node: Formula) -> Iterator[tuple[str, Formula]]:
 def _within(node: Formula) -> Iterator[tuple[str, Formula]]:
     def changed(at: int, *new: Formula) -> Formula:
         args = (*node.args[:at], *new, *node.args[at + 1 :])
-        return args[0] if len(args) == 1 and not new else Formula(node.op, args, node.data)
+        return args[0] if len(args) == 1 and not new else node.with_args(args)
 
     for at in _claimed_parts(node):
         arg = node.args[at]
@@ -111,12 +112,12 @@ def _claimed_parts(node: Formula) -> Sequence[int]:
     """The arguments that are formulas, as opposed to subscripts and variables."""
     if node.op in ("symbol", "delta"):
         return ()
-    if node.op in ("sum", "product", "diff", "curvature", "element"):
+    if node.binds is Binds.INDEX or node.operator.differentiates or node.op == "element":
         return (0,)
     if node.op in ("integral", "law"):
         parts = (at for at, arg in enumerate(node.args) if arg.op != "infinity")
         return [at for at in parts if (node.op, at) != ("integral", 1)]
-    if node.op in ("at", "expect", "variance"):
+    if node.has_pairs:
         values = (at for at in range(2, len(node.args), 2) if node.args[at - 1].op != "index")
         return (0, *values)
     return range(len(node.args))

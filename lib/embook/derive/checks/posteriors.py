@@ -11,6 +11,7 @@ from embook.derive.checks.badges import strength_of, theorems
 from embook.derive.checks.steps import Step, check, label_for, reading, run
 from embook.derive.formulas.laws import ROW_LAWS, E, Known, limits
 from embook.derive.formulas.notation import unfold, unfold_all
+from embook.derive.formulas.operators import Binds
 from embook.derive.formulas.tree import Formula, Relation
 from embook.derive.prove import obligations
 from embook.derive.sheet import Assumptions
@@ -85,10 +86,7 @@ def _posterior(
                 judge.admit(claimed[-1:])
                 judge.equal(total, claimed[-1], "this is the marginal density")
 
-    claimed = [
-        unfold(law) if by_label else Formula("law", tuple(map(unfold, law.args)), law.data)
-        for law in laws.values()
-    ]
+    claimed = [unfold(law) if by_label else law.map_args(unfold) for law in laws.values()]
     if marginal is not None:
         claimed.append(unfold(marginal))
     possible = [] if by_label else [x for each in latent for x in limits(laws[each], each)]
@@ -118,6 +116,6 @@ def _require_one_member(name: str, joint: Formula, variable: Formula, law: Formu
     own = variable.args[:-1] if law.data in ROW_LAWS else variable.args
     for node in unfold_all(joint).walk():
         other = node.op == "symbol" and node.data is variable.data and node.args[: len(own)] != own
-        summed = node.op in ("sum", "product") and node.args[1] in own
+        summed = node.binds is Binds.INDEX and node.args[1] in own
         if other or (summed and variable.data in node.declarations):
             raise InputError(f"“{name}”: give the joint density for the one {variable!r}.")

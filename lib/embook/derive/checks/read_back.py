@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from fractions import Fraction
 
+from embook.derive.formulas.operators import Binds
 from embook.derive.formulas.tree import ONE, SCALAR, Formula
 from embook.derive.parsing import Chain, Scope, Side, read_equations
 from embook.derive.typeset.layout import Equation, Operand, Part
@@ -75,7 +76,7 @@ def _scope(equation: Equation) -> Scope:
             if identity not in known:
                 known.add(identity)
                 scope.declare(node, written_as=name)
-        elif node.op in ("expect", "variance") and node not in printer.spelled:
+        elif node.binds is Binds.LAWS and node not in printer.spelled:
             given = ", ".join(x if isinstance(x, str) else printer.line(x) for x in node.data.given)
             laws.setdefault(node.data.under + (f" | {given}" if given else ""), {}).update(
                 node.pairs
@@ -91,7 +92,7 @@ def _nodes(formula: Formula) -> Iterator[Formula]:
         yield from node.free if node.is_defined else ()
         if node.is_defined and hold_of(node.data.latex) == Hold.SUM:  # a name such as 1 - q
             yield from _nodes(node.data.definition)
-        if node.op in ("sum", "product"):
+        if node.binds is Binds.INDEX:
             yield from node.args[1].data.length.walk()
 
 

@@ -237,6 +237,15 @@ def indicator(x: Value, y: Value) -> Value:
     return ONE
 
 
+def is_positive(x: Value, or_zero: bool = False) -> bool:
+    """Raises `NoValue` if it is passing through zero, where what it decides has no derivative."""
+    if found := sign(x):
+        return found > 0
+    if not all(part == 0 for part in parts(x)):
+        raise NoValue
+    return or_zero
+
+
 def parts(value: Value) -> Iterator[Value]:
     """Every fraction and ball within a value."""
     if isinstance(value, np.ndarray):

@@ -18,9 +18,10 @@ from flint import arb, fmpq
 
 from embook.derive.evaluate import linear, numbers, pieces, quadrature
 from embook.derive.evaluate.numbers import ONE, ZERO, Dual, NoValue, Unclear, Value
-from embook.derive.formulas.laws import ROW_LAWS, of_member, variance_by_moments
+from embook.derive.formulas.laws import ROW_LAWS, variance_by_moments
 from embook.derive.formulas.matrices import SYMMETRIC_DOMAINS
 from embook.derive.formulas.notation import Sum, components, log, unfold_all
+from embook.derive.formulas.operators import Binds
 from embook.derive.formulas.tree import SCALAR, Declaration, Formula, ends
 from embook.errors import InputError
 
@@ -350,11 +351,13 @@ class _Laws:
                 found, lambda x: f({cell: x}), degree, cuts
             )
         row = [(*place[:-1], k) for k in self._frame.span(variable.args[-1].data.length)]
-        own = of_member(law, variable)[law.data == "Multinomial"]
-        chances = [parameters(own, at) for at in row]
-        if any(numbers.sign(p) < (law.data == "Dirichlet") for p in chances) or not (
-            law.data == "Dirichlet" or arb(numbers.primal(sum(chances))).contains(1)
-        ):
+        chances = [parameters(_own_parameter(law, at[-1]), at) for at in row]
+        least = min(map(numbers.sign, chances))
+        if law.data == "Dirichlet":
+            is_proper = least > 0
+        else:
+            is_proper = least >= 0 and arb(numbers.primal(sum(chances))).contains(1)
+        if not is_proper:
             raise NoValue(f"its {law.data} parameters do not make a distribution")
         if law.data != "Categorical":
             trials = parameters(law.args[0], place) if law.data == "Multinomial" else None
@@ -366,6 +369,12 @@ class _Laws:
             )
         labels = [{(declared, at): fmpq(int(at == one)) for at in row} for one in row]
         return len(row), lambda f: quadrature.weighted(f, zip(labels, chances, strict=True))
+
+
+def _own_parameter(law: Formula, place: int) -> Formula:
+    """The chance, or a Dirichlet's α, of the member of a row that has this last subscript."""
+    listed = law.args[1:] if law.data == "Multinomial" else law.args
+    return listed[0] if len(listed) == 1 else listed[place - 1]
 
 
 def _given_others(
@@ -403,7 +412,7 @@ def _degree(node: Formula, declared: Declaration) -> int | None:
         return degrees[0] * int(exponent) if exponent <= _HIGHEST_POWER else None
     if node.op in ("mul", "matmul"):
         return sum(degrees)
-    linear = node.op in ("add", "neg", "sum", "matrix", "element", "transpose", "diff", "trace")
+    linear = node.operator.is_linear or node.op == "diff"
     return max(degrees) if linear or (node.op == "div" and not degrees[1]) else None
 
 
@@ -423,12 +432,12 @@ def _by_terms(variance: Formula) -> Formula | None:
     random = {variable.data for variable, _ in variance.pairs}
     for node in term.walk():
         shared = node.op == "symbol" and node.data in random and node.args[:1] != (index,)
-        if shared or node.op == "at" or (node.op in ("sum", "product") and node.args[1] == index):
+        if shared or node.op == "at" or (node.binds is Binds.INDEX and index in node.bound):
             return None
     lone_label = any(law.data in ROW_LAWS and len(z.args) < 2 for z, law in variance.pairs)
     if lone_label or index in variance.free:
         return None
-    return Sum(Formula("variance", (term, *variance.args[1:]), variance.data), index)
+    return Sum(variance.with_body(term), index)
 
 
 def _rank(declared: Declaration) -> int:
@@ -457,6 +466,12 @@ def _arithmetic(node: Formula, values: list[Value]) -> Value:
             return _CALLS[node.data](x)
         case "delta":
             return numbers.indicator(x, y)
+        case "holds":
+            return ONE if numbers.is_positive(y - x, or_zero=node.data == "<=") else ZERO
+        case "max":
+            return x if numbers.is_positive(x - y) else y
+        case "min":
+            return y if numbers.is_positive(x - y) else x
         case "matrix":
             return np.array(values, dtype=object).reshape(node.data)
         case "element":

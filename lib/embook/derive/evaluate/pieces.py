@@ -24,6 +24,7 @@ Seen: TypeAlias = "defaultdict[Formula, list[Value]]"  # each function's argumen
 _Term: TypeAlias = tuple[Formula, tuple[Formula, ...]]  # and the indices that it is summed over
 
 _MOST_TERMS = 16
+_COMPARISONS = ("holds", "max", "min")
 _PROBE = fmpq(19, 97)
 
 
@@ -60,7 +61,7 @@ def _terms(node: Formula, x: Formula) -> Iterator[_Term]:
             beside = {k for other in (*args[:at], *args[at + 1 :]) for k in other.free}
             if (terms[1:] or terms[0][1]) and all(beside.isdisjoint(over) for _, over in terms):
                 for term, over in terms:
-                    yield Formula(node.op, (*args[:at], term, *args[at + 1 :])), over
+                    yield node.with_arg(at, term), over
                 return
         yield node, ()
     else:
@@ -79,7 +80,7 @@ def _peaks(node: Formula) -> list[Formula]:
 
 @cache
 def has_kink(node: Formula) -> bool:
-    return any(each.op == "call" and each.data == "abs" for each in unfold_all(node).walk())
+    return any(each.op in _COMPARISONS or each.data == "abs" for each in node.parts)
 
 
 def _is_natural(node: Formula) -> bool:
@@ -88,8 +89,12 @@ def _is_natural(node: Formula) -> bool:
 
 def note(seen: Seen, node: Formula, values: list[Value]) -> None:
     """Record the argument of a function that may turn sharply where that is zero or least."""
-    if node.op in ("call", "div") or (node.op == "pow" and not _is_natural(node.args[1])):
-        seen[node].append(values[node.op == "div"])
+    if node.op in _COMPARISONS:
+        seen[node].append(values[0] - values[1])
+    elif node.op == "div":
+        seen[node].append(values[1])
+    elif node.op == "call" or (node.op == "pow" and not _is_natural(node.args[1])):
+        seen[node].append(values[0])
 
 
 def cuts(probe: Callable[[Value, Seen], Value], low: Value, high: Value) -> list[Value]:

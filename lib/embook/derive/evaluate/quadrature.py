@@ -103,6 +103,10 @@ def mean(law: Law, f: Function, degree: int | None = None, cuts: Sequence[Value]
         ):
             if sign(parent[-1]) > 0 and (parent[0] == "Normal" or sign(low) >= 0):
                 return _truncated(f, parent, low, high, cuts)
+        case ("Uniform", low, high) if sign(high - low) > 0:
+            if degree is not None:
+                return _beta(lambda t: f(low + (high - low) * t), ONE, ONE, degree, ())
+            return between(f, low, high, cuts) * reciprocal(high - low)
         case ("Exponential", rate):
             return mean(("Gamma", ONE, rate), f, degree, cuts)
         case ("Gamma", shape, rate) if sign(shape) > 0 and sign(rate) > 0:

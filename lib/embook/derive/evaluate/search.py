@@ -93,7 +93,7 @@ def _candidates(formulas: tuple[Formula, ...], costs: list[int]) -> Iterator[Dra
     """Small sizes come first, and large ones only for a claim that is cheap to evaluate."""
     nodes = frozenset().union(*map(_nodes, formulas))
     landmarks = [exact(x) for x in sorted({n.data for n in nodes if n.op == "number"}) if x]
-    integrates = any(node.op in ("expect", "variance", "integral") for node in nodes)
+    integrates = any(node.integrates for node in nodes)
     has_matrices = any(ONE not in node.shape for node in nodes)
     decades = 1 if any(node.op == "integral" for node in nodes) else 3 if integrates else 40
     for seed in range(10**6):
@@ -148,7 +148,7 @@ def _verdict(
 
 def _is_closed_form(claim: Relation) -> bool:
     nodes = _nodes(claim.left) | _nodes(claim.right)
-    return not any(node.op in ("expect", "variance", "integral") for node in nodes)
+    return not any(node.integrates for node in nodes)
 
 
 def _is_tie(claim: Relation, values: list[Value]) -> bool:

@@ -19,7 +19,6 @@ from embook.derive.parsing import (
 from embook.derive.parsing.from_sympy import is_sympy
 from embook.derive.parsing.magnitude import Gauge
 from embook.derive.parsing.source import Span
-from embook.derive.slips.repairs import rebuilt
 from embook.errors import InputError
 
 _MOST_ENTRIES = 400
@@ -39,7 +38,7 @@ def as_formula(answer: Any, names: Names) -> Formula:
         found = Gauge().admit(_read(answer, names), Span("", 0, 0))
     except RecursionError:
         raise InputError("This is nested too deeply to work with.") from None
-    return rebuilt(found, _exact)
+    return found.rebuilt(_exact)
 
 
 def is_rounded(node: Formula) -> bool:
@@ -79,14 +78,14 @@ def _items(text: str) -> list[str]:
     return [text]
 
 
-def _exact(node: Formula) -> list[Formula]:
+def _exact(node: Formula) -> Formula:
     """``np.e`` and ``2 * np.pi`` as the constants that they stand for."""
     if node.op == "pow" and node.args[0] == exp(ONE):
-        return [exp(node.args[1])]
+        return exp(node.args[1])
     if not is_rounded(node) or node.data > 1000:
-        return []
+        return node
     for constant, value in ((PI, math.pi), (exp(ONE), math.e)):
         times = Fraction(float(node.data) / value).limit_denominator(12)
         if times and math.isclose(times * value, node.data, rel_tol=1e-15):
-            return [constant if times == 1 else times * constant]
-    return []
+            return constant if times == 1 else times * constant
+    return node

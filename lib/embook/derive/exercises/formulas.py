@@ -173,7 +173,7 @@ def _with_rounding(answer: Formula) -> tuple[Formula, Held]:
     """The answer with a symbol for each rounded number, and a small ball as its value."""
     symbols = {node: real("c") for node in answer.walk() if is_rounded(node)}
     balls = {x.data: arb(exact(node.data)) * arb(1, _ROUNDING) for node, x in symbols.items()}
-    loose = repairs.rebuilt(answer, lambda node: [symbols[node]] if node in symbols else [])
+    loose = answer.rebuilt(lambda node: symbols.get(node, node))
     return loose, dict.fromkeys(balls, lambda declared, _: balls[declared])
 
 

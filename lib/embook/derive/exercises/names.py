@@ -16,7 +16,6 @@ from embook.derive.parsing.characters import GREEK
 from embook.derive.parsing.plain import is_plain, spellings
 from embook.derive.parsing.source import MOST_CHARACTERS
 from embook.derive.sheet import Reading
-from embook.derive.slips.repairs import rebuilt
 from embook.derive.slips.target import plain_symbols
 
 MODULES = r"\b(np|numpy|math|sp|sympy|special|d)\.(linalg\.)?(?=[A-Za-z]{2}|[eE]\b)"
@@ -63,7 +62,7 @@ class Names:
             aliases.add(alias.data)
             text = re.sub(_as_word(word), spelt, text)
         found = self._reading.formula(text)
-        return rebuilt(found, lambda x: [unfold(x)] if x.is_defined and x.data in aliases else [])
+        return found.rebuilt(lambda x: unfold(x) if x.is_defined and x.data in aliases else x)
 
     def _python_words(self, text: str) -> list[str]:
         """The variables in the text that are not spelled as some symbol is, the longest first."""

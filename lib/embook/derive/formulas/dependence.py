@@ -16,7 +16,7 @@ def free_symbols(formula: Formula) -> frozenset[Declaration]:
         return free_symbols(formula.data.definition)
     if formula.op == "symbol":
         return frozenset() if formula.data.domain == "size" else frozenset({formula.data})
-    if formula.op in ("at", "expect", "variance"):
+    if formula.has_pairs:
         inside = free_symbols(formula.args[0])
         bound = {key.data: value for key, value in formula.pairs if key.data in inside}
         return (inside - bound.keys()).union(*map(free_symbols, bound.values()))
@@ -34,7 +34,7 @@ def member(declared: Declaration) -> Formula:
 def moved(formula: Formula, values: Mapping[Formula, Formula]) -> Formula:
     """`Formula.at`, for just the values that change something. It also takes a law."""
     if formula.op == "law":
-        return Formula("law", tuple(moved(each, values) for each in formula.args), formula.data)
+        return formula.map_args(lambda each: moved(each, values))
     if formula in values:
         return values[formula]
     return formula.at(
@@ -55,9 +55,12 @@ class Redefinition:
     def __call__(self, formula: Formula) -> Formula:
         if formula.declarations.isdisjoint(self._names):
             return formula
-        data = formula.data
-        is_unmet = formula.is_defined and data not in self._names
-        if is_unmet and (definition := self(data.definition)) != data.definition:
-            self._names[data] = replace(data, definition=definition)
-        data = self._names.get(data, data) if formula.is_defined else data
-        return Formula(formula.op, tuple(map(self, formula.args)), data)
+        if formula.is_defined:
+            formula = Formula("symbol", formula.args, self._renamed(formula.data))
+        return formula.map_args(self)
+
+    def _renamed(self, name: Declaration) -> Declaration:
+        assert name.definition is not None
+        if name not in self._names and (definition := self(name.definition)) != name.definition:
+            self._names[name] = replace(name, definition=definition)
+        return self._names.get(name, name)

@@ -48,12 +48,14 @@ DOMAINS = {
     "Exponential": ("positive", "real"),
     "Beta": ("probability", "positive", "real"),
     "StudentT": ("real",),
+    "Uniform": ("real",),
     "Multinomial": ("count", "real"),
     "Dirichlet": ("simplex", "positive", "real"),
 }
 
 # These are laws of a whole row: the members of a family that differ in their last index.
 ROW_LAWS = ("Categorical", "Multinomial", "Dirichlet")
+DISCRETE_LAWS = ("Bernoulli", "Categorical", "Binomial", "Poisson", "Multinomial")
 
 Known: TypeAlias = "Formula | str | Sequence[Formula | str]"
 
@@ -112,6 +114,18 @@ def StudentT(degrees: Term, location: Term = 0, squared_scale: Term = 1) -> Form
     return _law("StudentT", degrees, location, squared_scale)
 
 
+def Uniform(lower: Term, upper: Term) -> Formula:
+    """The uniform distribution on an interval."""
+    if any(wrap(end).op == "infinity" for end in (lower, upper)):
+        raise InputError("A uniform law needs two finite limits.")
+    return _law("Uniform", lower, upper)
+
+
+def Point(value: Term) -> Formula:
+    """The law of a variable that always has this value."""
+    return _law("Point", value)
+
+
 def Truncated(law: Formula, lower: Term = -math.inf, upper: Term = math.inf) -> Formula:
     """A normal or an exponential law, given that its variable lies between two limits."""
     low, high = interval(lower, upper)
@@ -135,7 +149,7 @@ def Dirichlet(alpha: Term | Sequence[Term]) -> Formula:
 def Mixture(p: Term, first: Term, second: Term) -> Formula:
     """``first`` with probability ``p``, otherwise ``second``. A number stands for a point mass."""
     parts = [wrap(part) for part in (first, second)]
-    return _law("Mixture", p, *(x if x.op == "law" else _law("Point", x) for x in parts))
+    return _law("Mixture", p, *(x if x.op == "law" else Point(x) for x in parts))
 
 
 def density(law: Formula, x: Term | Sequence[Term]) -> Formula:
@@ -168,18 +182,56 @@ def density(law: Formula, x: Term | Sequence[Term]) -> Formula:
         case "StudentT", [degrees, centre, spread]:
             scale = gamma((degrees + 1) / 2) / (gamma(degrees / 2) * sqrt(degrees * PI * spread))
             return scale * (1 + (x - centre) ** 2 / (degrees * spread)) ** -((degrees + 1) / 2)
+        case "Uniform", [low, high]:
+            return 1 / (high - low)
         case "Truncated", [whole, low, high]:
             return density(whole, x) / chance_between(whole, low, high)
         case "Point", [value]:
             return indicator(x, value)
         case "Mixture", [p, first, second]:
-            return p * density(first, x) + (1 - p) * density(second, x)
+            one, other = on_one_measure(law.args[1:], [density(first, x), density(second, x)], x)
+            return p * one + (1 - p) * other
     raise InputError(f"{law!r} is not a distribution with a density.")
 
 
+def on_one_measure(
+    laws: Sequence[Formula], densities: Sequence[Formula], x: Formula
+) -> list[Formula]:
+    """The densities of a mixture's components, made fit to be added.
+
+    A value at a point mass came from it for certain, so a continuous component is zero there.
+    """
+    simple = [part for law in laws for part in unmixed(law)]
+    names = {part.data for part in simple}
+    if names <= {"Point", *DISCRETE_LAWS}:
+        return [*densities]
+    if counted := sorted(names & set(DISCRETE_LAWS)):
+        raise InputError(f"The probabilities of a {counted[0]} law do not add to a density.")
+    points = list(dict.fromkeys(part.args[0] for part in simple if part.data == "Point"))
+    found = []
+    for law, each in zip(laws, densities, strict=True):
+        own = [part.args[0] for part in unmixed(law) if part.data == "Point"]
+        others = [point for point in points if point not in own]
+        if own and others and law.data == "Mixture":
+            raise InputError("Put every point mass of a mixture in one of its two parts.")
+        elsewhere = [] if own else [1 - indicator(x, point) for point in others]
+        found.append(reduce(mul, [*elsewhere, each]))
+    return found
+
+
+def unmixed(law: Formula) -> list[Formula]:
+    """The components of a mixture, at any depth; any other law alone."""
+    return [x for part in law.args[1:] for x in unmixed(part)] if law.data == "Mixture" else [law]
+
+
 def chance_between(law: Formula, low: Formula, high: Formula) -> Formula:
+    """For a normal law, or for limits inside the support of an exponential or a uniform one."""
+    if law.data == "Uniform":
+        start, end = law.args
+        inside = (end if high.op == "infinity" else high) - (start if low.op == "infinity" else low)
+        return inside / (end - start)
     if law.data == "Exponential":
-        beyond = exp(-law.args[0] * low)
+        beyond = ONE if low.op == "infinity" else exp(-law.args[0] * low)
         return beyond if high.op == "infinity" else beyond - exp(-law.args[0] * high)
     mean, variance = law.args
     below = ONE if high.op == "infinity" else Phi((high - mean) / sqrt(variance))
@@ -194,7 +246,7 @@ def _row(values: Term | Sequence[Term]) -> tuple[Formula, ...]:
 
 def _listed(law: Formula) -> tuple[Formula, ...]:
     """The parameters of a row: one formula in its last index, or one for each place."""
-    return law.args[law.data == "Multinomial" :]
+    return law.args[1:] if law.data == "Multinomial" else law.args
 
 
 def _row_density(law: Formula, x: tuple[Formula, ...]) -> Formula:
@@ -311,6 +363,8 @@ def requirements(law: Formula, variable: Formula) -> list[Relation]:
             ordered = [] if "infinity" in (low.op, high.op) else [low < high]
             inside = [low >= 0] if whole.data == "Exponential" else []
             return [*requirements(whole, variable), *inside, *ordered]
+        case "Uniform", [low, high]:
+            return [low < high]
         case "Gamma" | "Exponential" | "Beta" | "Dirichlet", parameters:
             return [each > 0 for each in parameters]
         case "Mixture", [p, *parts]:
@@ -322,6 +376,8 @@ def limits(law: Formula, variable: Formula) -> list[Relation]:
     """What a law says of its variable beyond the declared range."""
     if law.data == "Truncated":
         return between(variable, *law.args[1:])
+    if law.data == "Uniform":
+        return between(variable, *law.args)
     if law.data == "Multinomial":
         total = Sum(variable, variable.args[-1])
         return [total <= law.args[0], total >= law.args[0]]

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import reduce
 
+from embook.derive.formulas.operators import Binds
 from embook.derive.formulas.tree import (
     ONE,
     SCALAR,
     Declaration,
     Formula,
+    Relation,
     Term,
     extent,
     lowest,
@@ -114,39 +117,44 @@ def Product(factor: Term, *indices: Formula) -> Formula:
     return _over("product", wrap(factor), indices)
 
 
+def call(name: str, x: Term) -> Formula:
+    """One of the functions in `operators.FUNCTIONS`."""
+    return Formula("call", (wrap(x),), name)
+
+
 def log(x: Term) -> Formula:
     """The natural logarithm."""
-    return Formula("call", (wrap(x),), "log")
+    return call("log", x)
 
 
 def exp(x: Term) -> Formula:
     """The exponential function."""
-    return Formula("call", (wrap(x),), "exp")
+    return call("exp", x)
 
 
 def sqrt(x: Term) -> Formula:
     """The square root that is not negative."""
-    return Formula("call", (wrap(x),), "sqrt")
+    return call("sqrt", x)
 
 
 def factorial(x: Term) -> Formula:
     """The factorial."""
-    return Formula("call", (wrap(x),), "factorial")
+    return call("factorial", x)
 
 
 def gamma(x: Term) -> Formula:
     """The gamma function, of a positive argument."""
-    return Formula("call", (wrap(x),), "gamma")
+    return call("gamma", x)
 
 
 def digamma(x: Term) -> Formula:
     """The derivative of the logarithm of the gamma function."""
-    return Formula("call", (wrap(x),), "digamma")
+    return call("digamma", x)
 
 
 def trigamma(x: Term) -> Formula:
     """The derivative of the digamma function."""
-    return Formula("call", (wrap(x),), "trigamma")
+    return call("trigamma", x)
 
 
 def absolute(x: Term) -> Formula:
@@ -156,12 +164,32 @@ def absolute(x: Term) -> Formula:
 
 def phi(x: Term) -> Formula:
     """The standard normal density, φ."""
-    return Formula("call", (wrap(x),), "phi")
+    return call("phi", x)
 
 
 def Phi(x: Term) -> Formula:
     """The standard normal distribution function, Φ."""
-    return Formula("call", (wrap(x),), "Phi")
+    return call("Phi", x)
+
+
+def larger(first: Term, *others: Term) -> Formula:
+    """The maximum of some numbers."""
+    return reduce(lambda a, b: Formula("max", (a, b)), map(wrap, others), wrap(first))
+
+
+def smaller(first: Term, *others: Term) -> Formula:
+    """The minimum of some numbers."""
+    return reduce(lambda a, b: Formula("min", (a, b)), map(wrap, others), wrap(first))
+
+
+def norm(x: Formula) -> Formula:
+    """The Euclidean length of a row or a column."""
+    rows, columns = x.shape
+    if ONE not in x.shape:
+        raise InputError(f"{x!r} is a matrix, which has many norms. Write the one that is meant.")
+    if rows == columns:
+        return abs(x)
+    return sqrt(x.T @ x if columns == ONE else x @ x.T)
 
 
 def Integral(
@@ -173,8 +201,8 @@ def Integral(
         raise InputError(f"Cannot integrate over {variable!r}: it is not a continuous symbol.")
     for node in unfold_all(wrap(integrand)).walk():
         other = node.op == "symbol" and node.data is variable.data and node != variable
-        rebinds = node.op in ("sum", "product", "at", "expect", "variance") and any(
-            set(variable.free) & set(arg.free) for arg in node.args[1::2]
+        rebinds = node.binds is not Binds.VARIABLE and any(
+            set(variable.free) & set(each.free) for each in node.bound
         )
         if other or (rebinds and variable.data in node.declarations):
             raise InputError(f"An integral over {variable!r} holds no other member of its family.")
@@ -197,6 +225,21 @@ def interval(lower: Term, upper: Term) -> tuple[Formula, Formula]:
 def indicator(a: Term, b: Term) -> Formula:
     """1 if ``a`` equals ``b`` and otherwise 0. Of two indices, it is the Kronecker delta."""
     return Formula("delta", (wrap(a), wrap(b)))
+
+
+def holds(relation: Relation) -> Formula:
+    """1 where an inequality between numbers holds, and otherwise 0. A side may be infinite."""
+    if relation.sign in ("=", "!="):
+        equal = indicator(relation.left, relation.right)
+        return equal if relation.sign == "=" else 1 - equal
+    low, high = relation.left, relation.right
+    if ">" in relation.sign:
+        low, high = high, low
+    if low.op == "infinity":
+        return wrap(low.data < 0)
+    if high.op == "infinity":
+        return wrap(high.data > 0)
+    return Formula("holds", (low, high), "<" if relation.is_strict else "<=")
 
 
 def Matrix(rows: Sequence[Term] | Sequence[Sequence[Term]]) -> Formula:
@@ -250,29 +293,24 @@ def unfold(formula: Formula) -> Formula:
         return formula
     body: Formula = formula.data.definition
     renamed = {a: b for a, b in zip(formula.data.axes, formula.args, strict=True) if a != b}
-    bound = {node.args[1] for node in body.walk() if node.op in ("sum", "product")}
+    bound = {node.args[1] for node in body.walk() if node.binds is Binds.INDEX}
     hidden = any(
-        node.op in ("at", "expect", "variance", "curvature")
+        node.has_pairs
+        or node.op == "curvature"
         or (node.is_defined and set(node.data.definition.free) - set(node.data.axes))
         for node in body.walk()
     )
     moved = {each for pair in renamed.items() for part in pair for each in part.free}
     if hidden or any(moved.intersection(each.free) for each in bound):
         return body.at(renamed)
-    return _rename(body, renamed)
+    return body.rebuilt(lambda node: renamed.get(node, node))
 
 
 def unfold_all(formula: Formula) -> Formula:
     """The formula with no names left in it."""
     if formula.is_defined:
         return unfold_all(unfold(formula))
-    return Formula(formula.op, tuple(map(unfold_all, formula.args)), formula.data)
-
-
-def _rename(node: Formula, renamed: dict[Formula, Formula]) -> Formula:
-    if node in renamed:
-        return renamed[node]
-    return Formula(node.op, tuple(_rename(arg, renamed) for arg in node.args), node.data)
+    return formula.map_args(unfold_all)
 
 
 def _symbol(name: str, domain: str, indices: tuple[Formula, ...], **more: Formula) -> Formula:

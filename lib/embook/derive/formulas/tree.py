@@ -10,12 +10,13 @@ import itertools
 import math
 import numbers
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property, singledispatch
 from typing import Any, TypeAlias
 
+from embook.derive.formulas.operators import OPERATORS, Binds, Operator
 from embook.errors import InputError
 
 Term: TypeAlias = "Formula | int | float | Fraction"
@@ -49,11 +50,15 @@ class Relation:
     @cached_property
     def surplus(self) -> Formula:
         """A scalar that is positive, or not negative, just when the inequality holds."""
-        high, low = (self.left, self.right)[:: 1 if ">" in self.sign else -1]
+        high, low = (self.left, self.right) if ">" in self.sign else (self.right, self.left)
         gap = high if low == ZERO else -low if high == ZERO else high - low
         if gap.shape[0] != gap.shape[1]:
             raise InputError("Only scalars, or square matrices, can be compared in size.")
         return gap if gap.shape == SCALAR else Formula("least", (gap,))
+
+    @property
+    def is_strict(self) -> bool:
+        return "=" not in self.sign
 
     def __bool__(self) -> bool:
         raise InputError("An inequality is a claim, not a truth value: write one at a time.")
@@ -70,6 +75,8 @@ class Formula:
     __iter__ = None
 
     def __post_init__(self) -> None:
+        if self.operator.arity not in (None, len(self.args)):
+            raise InputError(f"'{self.op}' takes {self.operator.arity} argument(s).")
         for arg in self.args:
             if arg.op == "symbol" and len(arg.args) != len(arg.data.axes):
                 raise InputError(f"{arg.data.latex} needs its subscripts, as in y[i].")
@@ -179,6 +186,34 @@ class Formula:
         return Formula("at", (self, *itertools.chain(*pairs))) if pairs else self
 
     @property
+    def operator(self) -> Operator:
+        return OPERATORS[self.op]
+
+    @property
+    def binds(self) -> Binds:
+        return OPERATORS[self.op].binds
+
+    @property
+    def bound(self) -> tuple[Formula, ...]:
+        """The indices and symbols that it binds in its body."""
+        if self.has_pairs:
+            return self.args[1::2]
+        return () if self.binds is Binds.NOTHING else (self.args[1],)
+
+    @property
+    def has_body(self) -> bool:
+        """Whether its arguments after the first say what that one is taken over."""
+        return self.binds is not Binds.NOTHING or self.operator.differentiates
+
+    @property
+    def has_pairs(self) -> bool:
+        return self.binds in (Binds.VALUES, Binds.LAWS)
+
+    @property
+    def integrates(self) -> bool:
+        return self.binds in (Binds.LAWS, Binds.VARIABLE)
+
+    @property
     def pairs(self) -> list[tuple[Formula, Formula]]:
         """The (symbol, value) pairs of a substitution, or (symbol, law) of an expectation."""
         return list(zip(self.args[1::2], self.args[2::2], strict=True))
@@ -211,9 +246,34 @@ class Formula:
         return frozenset({self.data}).union(*(part.declarations for part in parts))
 
     def walk(self) -> Iterator[Formula]:
+        """Every node as it is written, each before its arguments."""
         yield self
         for arg in self.args:
             yield from arg.walk()
+
+    @cached_property
+    def parts(self) -> tuple[Formula, ...]:
+        """Every distinct node in the order of `walk`, with each name followed by its definition."""
+        inner = (*self.args, self.data.definition) if self.is_defined else self.args
+        return tuple(dict.fromkeys(itertools.chain([self], *(each.parts for each in inner))))
+
+    def with_args(self, args: Iterable[Formula]) -> Formula:
+        """The same operator, on other arguments."""
+        new = tuple(args)
+        return self if new == self.args else Formula(self.op, new, self.data)
+
+    def with_arg(self, place: int, arg: Formula) -> Formula:
+        return self.with_args((*self.args[:place], arg, *self.args[place + 1 :]))
+
+    def with_body(self, body: Formula) -> Formula:
+        return self.with_arg(0, body)
+
+    def map_args(self, change: Callable[[Formula], Formula]) -> Formula:
+        return self.with_args(map(change, self.args))
+
+    def rebuilt(self, change: Callable[[Formula], Formula]) -> Formula:
+        """With ``change`` applied to every node, from the leaves up. Names are left unopened."""
+        return change(self.map_args(lambda arg: arg.rebuilt(change)))
 
     def __repr__(self) -> str:
         return written(self)
@@ -286,7 +346,8 @@ def lowest(node: Formula) -> float:
     while indices := [each for each in found if each.op == "index"]:
         latest = max(indices, key=lambda each: each.data.serial)
         times = found.pop(latest)
-        end = multiples(ends(latest.data.length)[times < 0]) or Counter()
+        first, last = ends(latest.data.length)
+        end = multiples(last if times < 0 else first) or Counter()
         found.update({each: times * count for each, count in end.items()})
     return found.total() if all(found[each] >= 0 for each in found if each != ONE) else -math.inf
 
@@ -329,10 +390,10 @@ def _spread(formula: Formula, op: str) -> tuple[Formula, ...]:
 def _free(node: Formula) -> set[Formula]:
     if node.op == "index":
         return {node, *node.data.length.free}
-    if node.op in ("sum", "product"):
+    if node.binds is Binds.INDEX:
         return {*node.args[0].free, *node.args[1].free} - {node.args[1]}
-    if node.op in ("at", "expect", "variance"):
-        found = set(node.args[0].free) - {key for key, _ in node.pairs}
+    if node.has_pairs:
+        found = set(node.args[0].free) - set(node.bound)
         return found.union(*(set(value.free) - set(key.args) for key, value in node.pairs))
     found = set().union(*(arg.free for arg in node.args))
     if node.is_defined:
@@ -364,8 +425,10 @@ def _shape(node: Formula) -> Shape:
             return shapes[0]
         case "diff" if shapes[0] == SCALAR:
             return shapes[1]
-        case "diff" | "variance" if shapes[0][1] == shapes[node.op == "diff"][1] == ONE:
-            return (shapes[0][0], shapes[node.op == "diff"][0])
+        case "diff" if shapes[0][1] == shapes[1][1] == ONE:
+            return (shapes[0][0], shapes[1][0])
+        case "variance" if shapes[0][1] == ONE:
+            return (shapes[0][0], shapes[0][0])
         case "transpose":
             return (shapes[0][1], shapes[0][0])
         case "inverse" if shapes[0][0] == shapes[0][1]:

@@ -10,6 +10,7 @@ from typing import Any
 from embook.derive.arrays.lowering import indices_of
 from embook.derive.formulas.dependence import free_symbols, member
 from embook.derive.formulas.notation import Sum, sqrt, unfold
+from embook.derive.formulas.operators import Binds
 from embook.derive.formulas.tree import ONE, SCALAR, Declaration, Formula, Relation, require_family
 from embook.derive.modelling.names import named_after
 from embook.errors import InputError
@@ -101,7 +102,7 @@ class Roles:
         chances = {each for each in self.parameters if each.domain == "probability"}
         rests = [
             node
-            for node in dict.fromkeys(_parts(self.loglik))
+            for node in self.loglik.parts
             if node.op == "add" and len(node.args) > 2 and node.args[0] == ONE
             if all(x.op == "neg" and x.args[0].data in chances for x in node.args[1:])
         ]
@@ -124,7 +125,7 @@ class Roles:
             new = {value.data for value in self.m_step.values() if value.is_defined}
             moving = symbols_of(node) - set(self.data)
             moves = bool(moving) and moving <= {*self.parameters, *self.current}
-            sums = (x for x in _parts(node) if x.op in ("sum", "product"))
+            sums = (x for x in node.parts if x.binds is Binds.INDEX)
             local = not any(x.args[1].data.length.data is self.rows for x in sums)
             by_row = self.rows is None or (local and self.is_long(node.data))
             if moves and by_row and new.isdisjoint(node.declarations):
@@ -188,8 +189,3 @@ def summing_to_one(constraint: Formula) -> tuple[Declaration, ...]:
     if last == -ONE and numbers and len(terms) > 1:
         return tuple(term.data for term in terms)
     raise InputError("The constraint of a model says that parameters sum to one: p + q + r - 1.")
-
-
-def _parts(node: Formula) -> Iterator[Formula]:
-    for part in node.walk():
-        yield from _parts(part.data.definition) if part.is_defined else [part]

@@ -41,6 +41,7 @@ from embook.derive.prove.rules import (
     pinned,
     polygamma,
     power,
+    step,
     terms,
 )
 
@@ -329,6 +330,8 @@ def _rebuild(old: Atom, parts: list[Expr], fresh: list[Atom]) -> Expr:
             return polygamma(old.tag, parts[0])
         case "delta":
             return delta(*parts)
+        case "step":
+            return step(parts[0])
         case "sign":
             return ranges.not_negative(parts[0]) - ranges.not_negative(-parts[0])
         case "Phi":

@@ -137,7 +137,7 @@ def is_whole(expr: Expr) -> bool:
         return expr.tag[0].domain in _WHOLE_DOMAINS
     if expr.head in ("sum", "product", "abs"):
         return is_whole(expr.parts[0])
-    return expr.head in ("index", "delta")
+    return expr.head in ("index", "delta", "step")
 
 
 def is_covariance(each: Atom) -> bool:
@@ -167,6 +167,8 @@ def _name(head: str, tag: Any, parts: tuple[Expr, ...], bound: tuple[Atom, ...])
             return f"inverse({text(parts[0])})[{text(parts[1])},{text(parts[2])}]"
         case "root":
             head = "sqrt" if tag == 2 else f"root{tag}"
+        case "step":
+            return f"1[{inner} > 0]"
         case "Phi":
             head = "Φ"
         case "integral":

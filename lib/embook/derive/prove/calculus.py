@@ -69,6 +69,8 @@ def _inner(each: Atom, variable: Atom) -> Expr:
             return SLOPES[head](each, variable)
         case "abs":
             return derivative(x, variable) * each * power(x, -ONE)
+        case "step":  # at its jump there is no derivative
+            return ZERO
         case "root":
             return derivative(x, variable) * each ** (1 - each.tag) / each.tag
         case "pow":

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 from embook.derive.formulas.tree import Declaration
-from embook.derive.prove.atoms import Expr
+from embook.derive.prove.atoms import Expr, contents
 
 Bound: TypeAlias = tuple[Expr, bool]  # a quantity that is not negative, and whether it is positive
 _P = ParamSpec("_P")
@@ -37,6 +37,12 @@ _current: ContextVar[Context] = ContextVar("context", default=NOTHING_ASSUMED)
 
 def current() -> Context:
     return _current.get()
+
+
+def supposing(bound: Bound) -> Context:
+    """The assumptions in force and one more, for one case of a proof by cases."""
+    about = frozenset(each.tag[0] for each in contents(bound[0]) if each.head == "entry")
+    return Context((*current().assumptions, Assumption(about, lambda _: (bound,))))
 
 
 @contextmanager

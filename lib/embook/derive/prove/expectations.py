@@ -162,7 +162,7 @@ def _moment(expr: Expr, x: Atom, law: Law) -> Expr:
     name = law[1][0] if law[0] == "Truncated" else law[0]
     variable = atom("entry", (_variable(support(name)), False))
     expr = replace(expr, {x: variable})
-    if law[0] in ("Beta", "Truncated"):
+    if law[0] in ("Beta", "Truncated", "Uniform"):
         return _by_integral(expr, variable, law)
     found = algebra.mean(expr, variable, law)
     left = [each for each in found.free_symbols if each.head == "E" and each.parts[1:] == law[1:]]
@@ -188,6 +188,8 @@ def _kernel(x: Atom, law: Law) -> tuple[Expr, Expr, Expr]:
             return exp(-rate * x), ZERO, oo
         case ("Beta", a, b):
             return power(x, a - 1) * power(1 - x, b - 1), ZERO, ONE
+        case ("Uniform", low, high):
+            return ONE, low, high
     _, whole, low, high = law
     return _kernel(x, whole)[0], low, high
 

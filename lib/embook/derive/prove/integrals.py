@@ -122,16 +122,17 @@ def _as_line(expr: Expr, x: Atom) -> tuple[Expr, Expr, int] | None:
 
 
 def _without_kink(expr: Expr, x: Atom, low: Expr, high: Expr) -> list[tuple[Expr, Expr, Expr]]:
-    """The integrand and limits on each side of one absolute value's root."""
+    """The integrand and limits on each side of the root of one absolute value or indicator."""
     for each in in_order(contents(expr)):
-        if (
-            each.head != "abs"
-            or not is_free(each, expr)
-            or not (line := _as_line(each.parts[0], x))
-        ):
+        if not is_a(each, "abs", "step") or not is_free(each, expr):
+            continue
+        if not (line := _as_line(each.parts[0], x)):
             continue
         root, _, way = line
-        below, above = (replace(expr, {each: side * way * each.parts[0]}) for side in (-1, 1))
+        sides = (-each.parts[0], each.parts[0]) if each.head == "abs" else (ZERO, ONE)
+        below, above = (replace(expr, {each: side}) for side in sides)
+        if way < 0:
+            below, above = above, below
         if _is_at_most(low, root) and _is_at_most(root, high):
             return [(below, low, root), (above, root, high)]
         if _is_at_most(root, low) and _is_at_most(root, high):

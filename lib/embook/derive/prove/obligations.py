@@ -16,9 +16,10 @@ from functools import cache
 from typing import Literal, TypeAlias
 
 from embook.derive.formulas.dependence import free_symbols, member
-from embook.derive.formulas.laws import between, limits, requirements
+from embook.derive.formulas.laws import between, limits, requirements, unmixed
 from embook.derive.formulas.matrices import SYMMETRIC_DOMAINS
 from embook.derive.formulas.notation import Sum, put
+from embook.derive.formulas.operators import Binds
 from embook.derive.formulas.tree import SCALAR, Declaration, Formula, Relation, wrap
 from embook.derive.prove import atoms, integrals, prover
 from embook.derive.prove.prover import Given, Leftover
@@ -149,7 +150,7 @@ def generalised(
             found[value.data] = _named_after(key.data, value.data)
     swaps = tuple((name, plain) for name, plain in found.items() if plain is not None)
     rest = [_redeclared(each, swaps) for each in formulas]
-    varied = {x.data for each in rest for part in _parts(each) for x in _varied_by(part)}
+    varied = {x.data for each in rest for part in each.parts for x in _varied_by(part)}
     is_safe = all(varied.isdisjoint(free_symbols(member(name))) for name, _ in swaps)
     return rest if is_safe else [*formulas]
 
@@ -189,8 +190,8 @@ def guarded(node: Formula, facts: Given) -> Formula:
         return Formula("symbol", node.args, _named(node.data, guarded(node.data.definition, facts)))
     if node.op == "integral":
         return _guarded_integral(node, facts)
-    if node.op not in ("at", "expect", "variance"):
-        return Formula(node.op, tuple(guarded(arg, facts) for arg in node.args), node.data)
+    if not node.has_pairs:
+        return node.map_args(lambda arg: guarded(arg, facts))
     pairs = {key: guarded(value, facts) for key, value in node.pairs}
     used = {
         k: x for k, x in pairs.items() if k.op != "index" and k.data in node.args[0].declarations
@@ -206,7 +207,7 @@ def guarded(node: Formula, facts: Given) -> Formula:
         if domain != key.data.domain or any(mentions(each, key.data) for each in assumed)
     )
     rest = [x for key, value in pairs.items() for x in (_redeclared(key, swaps), value)]
-    return Formula(node.op, (guarded(_redeclared(node.args[0], swaps), facts), *rest), node.data)
+    return node.with_args([guarded(_redeclared(node.args[0], swaps), facts), *rest])
 
 
 def _plain_weights(formula: Formula, given: Sequence[Relation]) -> Swaps:
@@ -220,7 +221,7 @@ def _plain_weights(formula: Formula, given: Sequence[Relation]) -> Swaps:
         swaps, inside = ((name, _simplex_for(name)),), free_symbols(member(name))
         sides = (formula, *(side for each in given for side in (each.left, each.right)))
         rest = [_redeclared(each, swaps) for each in sides]
-        varied = {x.data for each in rest for part in _parts(each) for x in _varied_by(part)}
+        varied = {x.data for each in rest for part in each.parts for x in _varied_by(part)}
         if inside.isdisjoint(varied) and not inside <= free_symbols(rest[0]):
             return swaps
     return ()
@@ -233,7 +234,7 @@ def _are_weights(name: Declaration) -> bool:
     return (
         (share.op, share.shape, last.data.length.op) == ("div", SCALAR, "symbol")
         and set(share.free) == set(name.axes)
-        and any(map(_is_unwieldy, _parts(share)))
+        and any(map(_is_unwieldy, share.parts))
         and proves(share > 0, ())
         and leftover(Sum(share, last) - 1, ()) is None
     )
@@ -254,10 +255,10 @@ def _simplex_for(name: Declaration) -> Declaration:
     return dataclasses.replace(name, domain="simplex", definition=None)
 
 
-def _varied_by(node: Formula) -> list[Formula]:
-    if node.op in ("at", "expect", "variance"):
-        return [key for key, _ in node.pairs]
-    return [*_parts(node.args[1])] if node.op in ("diff", "curvature", "integral") else []
+def _varied_by(node: Formula) -> Sequence[Formula]:
+    if node.operator.differentiates:
+        return node.args[1].parts
+    return () if node.binds is Binds.INDEX else node.bound
 
 
 def _guarded_integral(node: Formula, facts: Given) -> Formula:
@@ -288,12 +289,6 @@ def _still_holds(assumption: Relation, values: dict[Formula, Formula], facts: Gi
     return _holds(at(Relation(left, assumption.sign, right), moved), facts)
 
 
-@cache
-def _parts(node: Formula) -> frozenset[Formula]:
-    inner = (node.data.definition,) if node.is_defined else node.args
-    return frozenset({node}).union(*map(_parts, inner))
-
-
 def _guard_sides(relation: Relation, facts: Given) -> Relation:
     return Relation(guarded(relation.left, facts), relation.sign, guarded(relation.right, facts))
 
@@ -310,7 +305,7 @@ def _is_whole(formula: Formula, facts: Given) -> bool:
 
 
 def _binds(node: Formula) -> bool:
-    return any(part.op in ("at", "expect", "variance", "integral") for part in _parts(node))
+    return any(part.has_pairs or part.integrates for part in node.parts)
 
 
 def _domain_for(key: Formula, value: Formula, facts: Given) -> str:
@@ -343,12 +338,12 @@ def _named(declared: Declaration, definition: Formula) -> Declaration:
 def _redeclared(node: Formula, swaps: Swaps) -> Formula:
     if not any(old in node.declarations for old, _ in swaps):
         return node
-    data = node.data
-    if node.is_defined and data not in dict(swaps):
-        data = _named(data, _redeclared(data.definition, swaps))
-    elif node.op == "symbol":
-        data = dict(swaps).get(data, data)
-    return Formula(node.op, tuple(_redeclared(arg, swaps) for arg in node.args), data)
+    if node.op != "symbol":
+        return node.map_args(lambda arg: _redeclared(arg, swaps))
+    declared = dict(swaps).get(node.data, node.data)
+    if node.is_defined and declared is node.data:
+        declared = _named(declared, _redeclared(node.data.definition, swaps))
+    return Formula("symbol", tuple(_redeclared(arg, swaps) for arg in node.args), declared)
 
 
 @cache
@@ -361,11 +356,11 @@ def _open(node: Formula, facts: Given) -> tuple[Condition, ...]:
     if node.op == "at":
         pending = [_moved(each, dict(node.pairs)) for each in inner]
         pending += _edges(node, facts)
-    elif node.op in ("expect", "variance"):
+    elif node.binds is Binds.LAWS:
         pending = list(_of_expectation(node, inner, facts))
     elif node.op == "integral":
         pending = list(_of_integral(node, inner, facts))
-    elif node.op in ("sum", "product") and node.args[1].data.length.free:
+    elif node.binds is Binds.INDEX and node.args[1].data.length.free:
         pending = [_outside(each, node.args[1]) for each in inner]
     else:
         pending = list(_own(node, facts))
@@ -376,7 +371,7 @@ def _open(node: Formula, facts: Given) -> tuple[Condition, ...]:
 
 def _edges(node: Formula, facts: Given) -> Iterator[Condition]:
     """A slope is taken inside its variable's range, so data that reach its edge are set aside."""
-    slopes = [part.args[1] for part in _parts(node.args[0]) if part.op == "diff"]
+    slopes = [part.args[1] for part in node.args[0].parts if part.op == "diff"]
     for key, value in node.pairs:
         domain = _declared_domains.get(key.data, "real")
         if not is_discrete(domain) and any(key.data in each.declarations for each in slopes):
@@ -414,7 +409,7 @@ def _own(node: Formula, facts: Given) -> Iterator[Condition]:
 
 
 def _of_expectation(node: Formula, inner: Sequence[Condition], facts: Given) -> Iterator[Condition]:
-    laws = [part for _, law in node.pairs for part in _mixed(law)]
+    laws = [part for _, law in node.pairs for part in unmixed(law)]
     for variable, law in node.pairs:
         yield from (Condition("law", each) for each in requirements(law, variable))
     if not all(
@@ -422,7 +417,7 @@ def _of_expectation(node: Formula, inner: Sequence[Condition], facts: Given) -> 
     ):
         yield Condition("law", None)
     possible = (*facts, *(each for variable, law in node.pairs for each in limits(law, variable)))
-    yield from _throughout(inner, node.args[1::2], possible)
+    yield from _throughout(inner, node.bound, possible)
     if any(law.data not in _FINITE_LAWS for law in laws):
         yield from _of_moments(node, laws, facts)
 
@@ -445,10 +440,6 @@ def _throughout(
             yield each
         elif not _holds(relation, possible):
             yield Condition("value" if each.kind == "support" else each.kind, None)
-
-
-def _mixed(law: Formula) -> list[Formula]:
-    return [x for part in law.args[1:] for x in _mixed(part)] if law.data == "Mixture" else [law]
 
 
 def _of_moments(node: Formula, laws: Sequence[Formula], facts: Given) -> list[Condition]:

@@ -11,6 +11,7 @@ log(ab) = log a + log b, log(b^x) = x log b        a, b ≥ 0; otherwise |b| is 
 b^(x + y) = b^x b^y                                x, y ≥ 0, and both whole or b ≥ 0
 Γ(x + 1) = x Γ(x), its derivatives, and Γ(½) = √π  x > 0
 1[a = b] = 0                                       a ≠ b
+1[a > 0] = 1, 0 or 1 - 1[a = 0]                    a > 0, a ≤ 0 or a ≥ 0
 φ written out, Φ(-x) = 1 - Φ(x), and Φ' = φ        nothing
 E X^r (log X)^k under Gamma(a, b)                  a + r > 0
 E X^k under Student's t                            ν > k
@@ -143,7 +144,9 @@ def _waiting_power(base: Expr, exponent: Expr) -> Expr:
     if base == 0 and signs(exponent) == POSITIVE:
         return ZERO
     parts = sympy.Add.make_args(exponent := _expanded(exponent))
-    if is_a(exponent, "delta") or (is_a(exponent, "entry") and exponent.tag[0].domain == "binary"):
+    if is_a(exponent, "delta", "step") or (
+        is_a(exponent, "entry") and exponent.tag[0].domain == "binary"
+    ):
         return 1 - exponent + exponent * base
     real_powers = signs(base) <= NONNEGATIVE
     if not all(signs(x) <= NONNEGATIVE and (real_powers or is_whole(x)) for x in parts):
@@ -192,6 +195,8 @@ def _log_of_size(base: Expr) -> Expr:
     if base.is_Rational:
         primes = sympy.factorrat(abs(base), limit=10**4).items()
         return sympy.Add(*(times * atom("log", None, (sympy.Integer(p),)) for p, times in primes))
+    if any(is_a(each, "step") for each in (base, 1 - base, 1 + base)):
+        return ZERO  # an indicator is 1 wherever it has a logarithm
     if is_a(base, "exp"):
         return base.parts[0]
     if is_a(base, "pow") and base.parts[0] != 0:
@@ -225,16 +230,16 @@ def polygamma(order: int, x: Expr) -> Expr:
     if order == -1 and x == sympy.S.Half:
         return log(atom("pi", None)) / 2
 
-    def step(at: Expr) -> Expr:
+    def rise(at: Expr) -> Expr:
         if order == -1:
             return log(at)
         return (-1) ** order * sympy.factorial(order) * power(at, -ONE - order)
 
     shift = x.as_coeff_Add()[0]
     if -_LONGEST_SHIFT < shift < 0 or (order, shift) == (-1, 0):
-        return polygamma(order, x + 1) - step(x)
+        return polygamma(order, x + 1) - rise(x)
     if 1 <= shift < _LONGEST_SHIFT and (order, shift) != (-1, 1) and signs(x - 1) == POSITIVE:
-        return polygamma(order, x - 1) + step(x - 1)
+        return polygamma(order, x - 1) + rise(x - 1)
     return atom("polygamma", order, (x,))
 
 
@@ -267,6 +272,17 @@ def delta(a: Expr, b: Expr) -> Expr:
         if is_whole(one) and other.is_Rational and not other.is_Integer:
             return ZERO
     return atom("delta", None, tuple(sorted((a, b), key=sympy.default_sort_key)))
+
+
+@remembered
+def step(x: Expr) -> Expr:
+    """1 if x is positive, and otherwise 0."""
+    if signs(x) <= NONPOSITIVE:
+        return ZERO
+    x = _expanded(_product(factored(x)[1]))  # a positive factor decides nothing
+    if signs(x) <= NONNEGATIVE:
+        return 1 - delta(x, ZERO)
+    return atom("step", None, (x,))
 
 
 def pinned(indicator: Atom) -> dict[Atom, Expr]:

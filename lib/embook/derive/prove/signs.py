@@ -171,7 +171,7 @@ def _range(each: Expr) -> Range:
             return Range(each.tag[3])
         case "Phi":
             return _CHANCE
-        case "delta":
+        case "delta" | "step":
             return _RANGES["binary"]
         case "exp":
             return {POSITIVE: _ABOVE_ONE, NEGATIVE: _CHANCE}.get(signs(x), Range.of(POSITIVE))

@@ -171,6 +171,13 @@ def _translate(node: Formula, values: tuple[Expr, ...], row: Expr, column: Expr)
             return _CALLS[node.data](entry(args[0]))
         case "delta":
             return rules.delta(*map(entry, args))
+        case "holds":
+            low, high = map(entry, args)
+            return rules.step(high - low) if node.data == "<" else 1 - rules.step(low - high)
+        case "max" | "min":
+            one, other = map(entry, args)
+            excess = rules.step(one - other) * (one - other)
+            return other + excess if node.op == "max" else one - excess
         case "infinity":
             return node.data * sympy.oo
         case "integral":

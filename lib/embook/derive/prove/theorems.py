@@ -236,8 +236,7 @@ def _after(values: dict[Formula, Formula], rename: Rename) -> Rename:
 
 
 def _in_law(law: Formula, rename: Rename) -> Formula:
-    parts = (_in_law(x, rename) if x.op == "law" else rename(x) for x in law.args)
-    return Formula("law", (*parts,), law.data)
+    return law.map_args(lambda x: _in_law(x, rename) if x.op == "law" else rename(x))
 
 
 def _over(body: Formula, binders: Sequence[Binder]) -> Formula:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from typing import TypeVar
 
 import sympy
 
@@ -23,12 +24,14 @@ from embook.derive.prove.atoms import (
     is_free,
     new_index,
 )
+from embook.derive.prove.context import supposing, within
 from embook.derive.prove.inverses import cancelled
 from embook.derive.prove.polynomials import cleared, factors
 from embook.derive.prove.regions import NONNEGATIVE, POSITIVE, Signs, plus, times
 from embook.derive.prove.rules import pinned, simplest
 from embook.derive.prove.signs import raised, signs
 
+_T = TypeVar("_T")
 _MOST_CASES, _MOST_KINKS = 6, 3
 _MOST_CANCELLATIONS = 5
 
@@ -43,6 +46,10 @@ def is_zero(expr: Expr, merges: int = 3) -> bool:
     for each in free:
         if each.head == "delta" and (value := pinned(each)):
             return all(is_zero(replace(top, case), merges) for case in ({each: ZERO}, value))
+    if jump := _first_step(top):
+        return all(_by_cases(top, jump, lambda case: is_zero(case, merges)))
+    if any(_vanishes_at_tie(top, each) for each in top.free_symbols if each.head == "delta"):
+        return True
     binary = [each for each in free if each.head == "entry" and each.tag[0].domain == "binary"]
     if 0 < len(binary) <= _MOST_CASES:
         return all(is_zero(replace(top, {binary[0]: value}), merges) for value in (ZERO, ONE))
@@ -68,6 +75,9 @@ def signs_of(expr: Expr) -> Signs:
     if 0 < sum(each.head == "abs" for each in expr.free_symbols) <= _MOST_KINKS:
         with suppress(Undecidable):
             found &= _by_sides(expr)
+    if jump := _first_step(expr):
+        with suppress(Undecidable):
+            found &= frozenset().union(*_by_cases(expr, jump, signs_of))
     product = POSITIVE
     for base, exponent in factors(expr):
         known = signs(base)
@@ -75,6 +85,33 @@ def signs_of(expr: Expr) -> Signs:
             known = known.intersection(*(plus(s, s) for s in map(signs, _summands(base))))
         product = times(product, raised(known, exponent))
     return found & product
+
+
+def _vanishes_at_tie(top: Expr, tie: Atom) -> bool:
+    """Whether a polynomial is a multiple of 1[a = b] (a - b)."""
+    gap = tie.parts[0] - tie.parts[1]
+    if gap.free_symbols - top.free_symbols or not gap.is_polynomial():
+        return False
+    return bool(top.xreplace({tie: ZERO}) == 0 and cleared(top / gap)[1].is_Rational)
+
+
+def _first_step(expr: Expr) -> Atom | None:
+    """An indicator 1[u > 0] to take by cases, unless there are none or too many."""
+    steps = [x for x in in_order(contents(expr)) if x.head == "step" and is_free(x, expr)]
+    return steps[0] if 0 < len(steps) <= _MOST_CASES else None
+
+
+def _by_cases(expr: Expr, jump: Atom, ask: Callable[[Expr], _T]) -> Iterator[_T]:
+    """Ask about the expression where u > 0 and where u ≤ 0, for an indicator 1[u > 0]."""
+
+    def turns_on_a_sign(each: Atom) -> bool:
+        return any(part.head in ("step", "abs", "delta") for part in each.inside)
+
+    u = jump.parts[0]
+    for value, bound in ((ONE, (u, True)), (ZERO, (-u, False))):
+        with within(supposing(bound)):
+            answer = ask(algebra.rewrite(expr, turns_on_a_sign, {jump: value}.get))
+        yield answer
 
 
 def _by_sides(expr: Expr) -> Signs:

@@ -11,19 +11,18 @@ from functools import reduce
 from embook.derive.formulas.dependence import free_symbols
 from embook.derive.formulas.notation import log, unfold
 from embook.derive.formulas.tree import ONE, SCALAR, ZERO, Declaration, Formula
-from embook.derive.slips.repairs import rebuilt
 
 
 def pruned(formula: Formula) -> Formula:
     """It has the same value wherever the formula has one."""
 
-    def change(node: Formula) -> list[Formula]:
+    def change(node: Formula) -> Formula:
         if node.op != "diff" or node.args[0].shape != SCALAR:
-            return []
+            return node
         body, variable = node.args
-        return [Formula("diff", (_terms(body, free_symbols(variable)), variable))]
+        return node.with_body(_terms(body, free_symbols(variable)))
 
-    return rebuilt(formula, change)
+    return formula.rebuilt(change)
 
 
 def _terms(node: Formula, moving: frozenset[Declaration]) -> Formula:
@@ -32,14 +31,12 @@ def _terms(node: Formula, moving: frozenset[Declaration]) -> Formula:
     if node.is_defined:
         return _terms(unfold(node), moving)
     if node.op in ("add", "neg"):
-        return Formula(node.op, tuple(_terms(arg, moving) for arg in node.args))
+        return node.map_args(lambda arg: _terms(arg, moving))
     if node.op == "expect":
         shifted = {key.data for key, law in node.pairs if moving & free_symbols(law)}
-        return Formula(
-            "expect", (_terms(node.args[0], moving | shifted), *node.args[1:]), node.data
-        )
+        return node.with_body(_terms(node.args[0], moving | shifted))
     if node.op == "sum":
-        return Formula("sum", (_terms(node.args[0], moving), node.args[1]))
+        return node.with_body(_terms(node.args[0], moving))
     if node.op == "call" and node.data == "log":
         return log(_factors(node.args[0], moving))
     return node

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 
 from embook.derive.formulas.notation import unfold
@@ -34,11 +34,11 @@ def can_replace(old: Formula, new: Formula) -> bool:
 def with_a_sign_changed(formula: Formula) -> Iterator[Formula]:
     def change(node: Formula) -> Iterator[Formula]:
         if node.op == "add":
-            yield from (_replaced(node, at, -arg) for at, arg in enumerate(node.args))
+            yield from (node.with_arg(at, -arg) for at, arg in enumerate(node.args))
         elif node.op == "neg":
             yield node.args[0]
         elif node.op == "pow" or (node.op == "call" and node.data == "exp"):
-            yield _replaced(node, len(node.args) - 1, -node.args[-1])
+            yield node.with_arg(len(node.args) - 1, -node.args[-1])
 
     return _once(formula, change)
 
@@ -46,7 +46,7 @@ def with_a_sign_changed(formula: Formula) -> Iterator[Formula]:
 def with_a_term_dropped(formula: Formula) -> Iterator[Formula]:
     def change(node: Formula) -> Iterator[Formula]:
         if node.op == "add":
-            yield from (_replaced(node, at, 0 * arg) for at, arg in enumerate(node.args))
+            yield from (node.with_arg(at, 0 * arg) for at, arg in enumerate(node.args))
 
     return _once(formula, change)
 
@@ -60,16 +60,10 @@ def with_a_symbol_replaced(formula: Formula, old: Formula, new: Formula) -> Iter
         return [Formula("symbol", subscripts, new.data)] if is_old else []
 
     with suppress(InputError):
-        yield rebuilt(formula, change)
+        yield formula.rebuilt(lambda node: next(iter(change(node)), node))
         if not old.is_defined:  # inside the names that it uses, too
             yield formula.at({old: change(old)[0]})
     yield from _once(formula, change)
-
-
-def rebuilt(node: Formula, change: Callable[[Formula], Sequence[Formula]]) -> Formula:
-    """The formula with each part changed, if ``change`` offers anything for it."""
-    node = Formula(node.op, tuple(rebuilt(arg, change) for arg in node.args), node.data)
-    return next(iter(change(node)), node)
 
 
 def as_written(formula: Formula) -> Formula:
@@ -83,10 +77,6 @@ def _once(node: Formula, change: _Change) -> Iterator[Formula]:
     with suppress(InputError):
         yield from change(node)
         for at, arg in enumerate(node.args if node.op != "symbol" else ()):
-            yield from (_replaced(node, at, each) for each in _once(arg, change))
-            if node.op in ("at", "diff", "expect", "variance", "sum", "product"):
+            yield from (node.with_arg(at, each) for each in _once(arg, change))
+            if node.has_body:
                 return  # the rest say what it is taken over
-
-
-def _replaced(node: Formula, at: int, part: Formula) -> Formula:
-    return Formula(node.op, (*node.args[:at], part, *node.args[at + 1 :]), node.data)

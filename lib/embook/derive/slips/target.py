@@ -17,7 +17,6 @@ from embook.derive.slips.pruning import pruned
 from embook.derive.slips.roots import Residual, has_moved, roots
 from embook.derive.slips.samples import Floats, Held, Meter, Sample, samples
 
-_SUBSTITUTING = ("at", "diff", "expect", "variance")
 _POSITIVE = ("positive", "probability", "simplex")
 _UNKNOWN = r"\square"
 _MOST_TERMS = 12
@@ -136,7 +135,7 @@ def zero_of(
     probe = _unknown(shape, ())
     keys = [
         key
-        for node in _through_names(condition(probe))
+        for node in condition(probe).parts
         if node.op == "at"
         for key, value in node.pairs
         if probe.data in value.declarations
@@ -147,7 +146,7 @@ def zero_of(
     while formula.op == "at" and unknown.data in formula.args[0].declarations:
         where.append(dict(formula.pairs))
         formula = formula.args[0]
-    inner = (x.args[0] for x in _through_names(formula) if x.op in _SUBSTITUTING)
+    inner = (x.args[0] for x in formula.parts if x.has_pairs or x.op == "diff")
     if any(unknown.data in each.declarations for each in inner):
         return None
     domain = keys[0].data.domain if keys else "real"
@@ -184,13 +183,6 @@ def _unknown(shape: Shape, indices: tuple[Formula, ...]) -> Formula:
     return member(Declaration(_UNKNOWN, "real", indices, length, width=width))
 
 
-def _through_names(formula: Formula) -> Iterator[Formula]:
-    for node in formula.walk():
-        yield node
-        if node.is_defined:
-            yield from _through_names(node.data.definition)
-
-
 def _terms(node: Formula) -> Iterator[Formula]:
     if node.is_defined:
         yield from _terms(unfold(node))
@@ -198,6 +190,6 @@ def _terms(node: Formula) -> Iterator[Formula]:
         for arg in node.args:
             yield from _terms(arg)
     elif node.op in ("neg", "sum", "diff", "at", "expect"):
-        yield from (Formula(node.op, (x, *node.args[1:]), node.data) for x in _terms(node.args[0]))
+        yield from map(node.with_body, _terms(node.args[0]))
     else:
         yield node

@@ -7,12 +7,12 @@ import re
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 from embook.derive.formulas.notation import unfold, unfold_all
+from embook.derive.formulas.operators import FUNCTIONS, Binds
 from embook.derive.formulas.tree import Declaration, Formula, written
 from embook.derive.typeset.names import greek, look_of, primed
-from embook.derive.typeset.printer import FUNCTIONS, Printer, hidden_indices
+from embook.derive.typeset.printer import Printer, hidden_indices
 
 _NAMED = ("symbol", "index")
-_MOMENTS = ("expect", "variance")
 # One letter, perhaps with an accent and a subscript, cannot be taken for any arithmetic.
 _SIMPLE = re.compile(r"(\\(hat|bar|tilde))?(?!δ)([^\W\d]|\\ell)(_[^()^]*)?")
 
@@ -36,7 +36,7 @@ def plain(name: str) -> str:
 def printer_for(formulas: Iterable[Formula]) -> Printer:
     """A printer that gives a prime to the later of any two names that would look the same."""
     formulas = list(formulas)
-    moments = {node for each in formulas for node in each.walk() if node.op in _MOMENTS}
+    moments = {node for each in formulas for node in each.walk() if node.binds is Binds.LAWS}
     spelled = _needing_their_laws(moments)
     nodes = list(dict.fromkeys(node for each in formulas for node in _shown(each, spelled)))
     things: dict[Hashable, list[Formula]] = {}
@@ -69,9 +69,9 @@ def _shown(node: Formula, spelled: frozenset[Formula]) -> Iterator[Formula]:
     """Every part that reaches the page."""
     yield node
     parts: Sequence[Formula] = [*node.args, *hidden_indices(node)]
-    if node.op in ("sum", "product"):
+    if node.binds is Binds.INDEX:
         parts = [*parts, node.args[1].data.length]
-    elif node.op in _MOMENTS:
+    elif node.binds is Binds.LAWS:
         given = [x for x in node.data.given if isinstance(x, Formula)]
         parts = [*(parts if node in spelled else parts[:1]), *given]
     for part in parts:
@@ -81,8 +81,9 @@ def _shown(node: Formula, spelled: frozenset[Formula]) -> Iterator[Formula]:
 def _reserved(nodes: Sequence[Formula]) -> set[str]:
     """The letters of the constants and functions that are in use."""
     letters = [r"\pi" for node in nodes if node.op == "constant"]
-    letters += [FUNCTIONS.get(node.data, "") for node in nodes if node.op == "call"]
-    letters += [r"\varphi"] * (r"\phi" in letters)
+    letters += [FUNCTIONS[node.data].letter for node in nodes if node.op == "call"]
+    if r"\phi" in letters:
+        letters.append(r"\varphi")
     return set(map(look_of, letters))
 
 

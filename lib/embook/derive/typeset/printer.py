@@ -12,6 +12,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
+from embook.derive.formulas.operators import FUNCTIONS, Binds
 from embook.derive.formulas.tree import SCALAR, Declaration, Formula, ends
 from embook.derive.typeset.marks import (
     FACTOR,
@@ -23,10 +24,6 @@ from embook.derive.typeset.marks import (
     width_of,
 )
 from embook.derive.typeset.names import Hold, hold_of, look_of, primed
-
-FUNCTIONS = {"gamma": r"\Gamma", "digamma": r"\psi", "trigamma": r"\psi'"}
-FUNCTIONS |= {"phi": r"\phi", "Phi": r"\Phi"}
-_OVER = {"sum": r"\sum", "product": r"\prod"}
 
 
 class _Next(enum.Enum):
@@ -67,7 +64,7 @@ class Printer:
             case "number":
                 return _number(node.data)
             case "constant":
-                return r"\pi"
+                return node.operator.latex
             case "symbol" | "index":
                 return self._symbol(node)
             case "add":
@@ -82,25 +79,22 @@ class Printer:
                 return self._raised(args[0], r"\top")
             case "inverse":
                 return self._raised(args[0], "-1")
-            case "det":
-                return r"\det" + fence(self.tex(args[0]))
-            case "trace":
-                return r"\operatorname{tr}" + fence(self.tex(args[0]))
-            case "least":
-                return r"\lambda_{\min}" + fence(self.tex(args[0]))
+            case "det" | "trace" | "least" | "max" | "min":
+                return node.operator.latex + fence(", ".join(map(self.tex, args)))
             case "call":
                 return self._call(node.data, args[0])
             case "sum" | "product":
                 body = self._binding([args[1]])
                 limits = self._limits(body.name(args[1]), args[1].data.length)
                 term = fence(body.tex(args[0])) if _trails(node) else body.operand(args[0])
-                return f"{_OVER[node.op]}{limits} {inner(term)}"
+                return f"{node.operator.latex}{limits} {inner(term)}"
             case "integral":
                 limits = f"_{{{self._inline(args[2])}}}^{{{self._inline(args[3])}}}"
                 integrand = inner(self.operand(args[0], _Next.FACTOR))
-                return rf"\int{limits} {integrand}\,\mathrm{{d}}{self.line(args[1])}"
+                differential = rf"\,\mathrm{{d}}{self.line(args[1])}"
+                return f"{node.operator.latex}{limits} {integrand}{differential}"
             case "infinity":
-                return r"\infty" if node.data > 0 else r"-\infty"
+                return node.operator.latex if node.data > 0 else "-" + node.operator.latex
             case "range":
                 but = "".join(rf"\text{{ but not }} {self.line(x)}" for x in args[3:])
                 return rf"{self.line(args[0])}, \dots, {self.line(args[1])}{but}"
@@ -108,6 +102,9 @@ class Printer:
                 return rf"\delta_{{{self._subscripts(args)}}}"
             case "delta":
                 return rf"\mathbf{{1}}[{self.line(args[0])} = {self.line(args[1])}]"
+            case "holds":
+                sign = "<" if node.data == "<" else r"\le"
+                return rf"\mathbf{{1}}[{self.line(args[0])} {sign} {self.line(args[1])}]"
             case "matrix":
                 return self._matrix(args, node.data[1])
             case "element":
@@ -239,7 +236,7 @@ class Printer:
             return r"\exp" + fence(tex, (r"\{", r"\}"))
         if name == "log" and _is_one_factor(x) and self._hold(x) == Hold.LETTER:
             return rf"\log {tex}"
-        return FUNCTIONS.get(name, rf"\{name}") + fence(tex)
+        return (FUNCTIONS[name].letter or rf"\{name}") + fence(tex)
 
     def _matrix(self, entries: Sequence[Formula], width: int) -> str:
         cells = [self.line(entry).replace(r"\frac", r"\dfrac") for entry in entries]
@@ -288,7 +285,7 @@ class Printer:
         if node in self.spelled or not (under or given):
             laws = (rf"{self.line(key)} \sim {self._inline(law)}" for key, law in node.pairs)
             below.append(r",\,".join(laws))
-        word = r"\operatorname{E}" if node.op == "expect" else r"\operatorname{Var}"
+        word = node.operator.latex
         if any(below):
             word += "_{" + r":\,".join(below) + "}"
         known = ", ".join(x if isinstance(x, str) else self.line(x) for x in given)
@@ -321,7 +318,7 @@ def _negative(node: Formula) -> Formula | None:
     if node.op == "neg":
         return node.args[0]
     if node.op in ("mul", "div", "matmul") and (rest := _negative(node.args[0])) is not None:
-        return Formula(node.op, (rest, *node.args[1:]))
+        return node.with_arg(0, rest)
     return None
 
 
@@ -342,7 +339,7 @@ def _is_one_factor(node: Formula) -> bool:
 
 def _runs_on(node: Formula, then: _Next) -> bool:
     """Whether what is written next would seem to be inside this."""
-    if node.op in _OVER:
+    if node.binds is Binds.INDEX:
         return then != _Next.NOTHING
     if node.op == "diff":
         while node.op == "diff":
@@ -361,7 +358,7 @@ def _trails(node: Formula) -> bool:
 def _restarts(term: Formula, following: Formula) -> bool:
     """A second sum over the same index ends the first, since an index is never bound twice."""
     one, other = _last(_negative(term) or term), _negative(following) or following
-    return one.op in _OVER and other.op in _OVER and one.args[1] == other.args[1]
+    return one.binds is other.binds is Binds.INDEX and one.args[1] == other.args[1]
 
 
 def _joint(before: Formula, after: Formula, piece: str) -> str:

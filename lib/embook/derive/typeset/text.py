@@ -11,7 +11,7 @@ from embook.derive.typeset.names import greek
 _WORDS = {"ell": "ℓ", "sum": "Σ", "prod": "Π", "partial": "∂", "nabla": "∇", "cdot": "·"}
 _WORDS |= {"times": "×", "mid": "|", "sim": "~", "forall": "∀", "top": "T", "prime": "′"}
 _WORDS |= {"log": " log ", "exp": " exp ", ",": " ", " ": " ", "\\": ";", "!": "", ";": " "}
-_WORDS |= {"int": "∫", "infty": "∞", "ne": "≠", "dots": "…"}
+_WORDS |= {"int": "∫", "infty": "∞", "ne": "≠", "le": "≤", "dots": "…"}
 _MARKS = {"-": "−", "'": "′", "&": ","}
 _ACCENTS = {"bar": "\u0304", "hat": "\u0302", "tilde": "\u0303", "dot": "\u0307"}
 _FONTS = ("mathrm", "mathbf", "mathit", "mathcal", "boldsymbol", "text", "operatorname")
