@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from embook._typing import Params
 from embook.core.contract import has
+from embook.core.new_rows import why_impossible
 from embook.errors import InputError
 from embook.fitting.result import Estimate, emit
 from embook.inference.bootstrap import bootstrap
 from embook.inference.information import convergence_rate, missing_fraction, standard_errors
-from embook.inference.summary import Summary, summarise
+from embook.inference.summary import Summary, errors_by_default, summarise
 from embook.inference.uncertainty import Bootstrap, StandardErrors
 
 if TYPE_CHECKING:
@@ -23,14 +25,20 @@ if TYPE_CHECKING:
 class Fit(Estimate):
     """An estimate, how it was reached, and everything that follows from it. It is immutable."""
 
+    @property
+    def n(self) -> Any:
+        """The number of observations. A row with nothing observed is not one."""
+        return self.model.count_observed()
+
     def posterior(self, *rows: Any, **columns: Any) -> pd.DataFrame:
         """What the data say about the missing part of each row.
 
         For a mixture, that is the probability of each component. With no arguments it covers the
         fitted rows. Give new rows as you gave the data, or as one DataFrame with the same names.
+        A row to which the fit gives no chance has no posterior, and is refused by name.
         """
-        model = self._on(rows, columns)
-        return pd.DataFrame(model.posterior_columns(self.params), index=model.observed_data.index)
+        model, params = self.conditioned_on(rows, columns)
+        return pd.DataFrame(model.posterior_columns(params), index=model.observed_data.index)
 
     def labels(self, *rows: Any, **columns: Any) -> pd.Series:
         """The most probable column of `posterior` for each row, counted from 1."""
@@ -41,9 +49,17 @@ class Fit(Estimate):
 
     def density(self, *rows: Any, **columns: Any) -> pd.Series:
         """The fitted density, or probability, of each row. It takes rows as `posterior` does."""
+        densities: pd.Series = np.exp(self.log_density(*rows, **columns))
+        return densities.rename("density")
+
+    def log_density(self, *rows: Any, **columns: Any) -> pd.Series:
+        """The logarithm of `density`, which stays finite where that is too small for a float."""
         model = self._on(rows, columns)
-        densities = np.exp(model.log_density(self.params))
-        return pd.Series(densities, model.observed_data.index, name="density")
+        params = self.params_for(model)
+        logs = model.log_density(params)
+        if np.isneginf(logs).any():
+            emit((_why_impossible(model, params),))
+        return pd.Series(logs, model.observed_data.index, name="log_density")
 
     def standard_errors(self, method: str | None = None, **options: Any) -> StandardErrors:
         """Standard errors shaped like `params`, with their covariance matrix and intervals.
@@ -103,11 +119,12 @@ class Fit(Estimate):
 
         Args:
             se: A method of `standard_errors`, a result of it, or ``None`` for no standard errors.
+                By default there are none at given parameters, or for over 500 parameters.
             level: The confidence level of the intervals; see `StandardErrors.intervals`.
         """
         if se is True:
             possible = self.bic is not None or has(self.model, "missing_information")
-            se = standard_errors(self, None) if possible else None
+            se = standard_errors(self, None) if possible and errors_by_default(self) else None
         elif isinstance(se, str):
             se = standard_errors(self, se)
         return summarise(self, se or None, level)
@@ -126,3 +143,28 @@ class Fit(Estimate):
 
     def _on(self, rows: tuple[Any, ...], columns: dict[str, Any]) -> Any:
         return self.model.with_new_rows(*rows, **columns) if rows or columns else self.model
+
+    def params_for(self, model: Any) -> Params:
+        """The parameters that apply to the rows of this model."""
+        return self.params
+
+    def conditioned_on(self, rows: tuple[Any, ...], columns: dict[str, Any]) -> tuple[Any, Params]:
+        """The model and the parameters for conditioning on these rows, which must be possible."""
+        model = self._on(rows, columns)
+        params = self.params_for(model)
+        loglik = self.loglik
+        if model is not self.model and has(model, "log_density"):
+            with np.errstate(divide="ignore", over="ignore"):
+                loglik = model.loglik(params)
+        if loglik == -np.inf and has(model, "log_density"):
+            raise InputError(_why_impossible(model, params))
+        return model, params
+
+
+def _why_impossible(model: Any, params: Params) -> str:
+    """Name the first row whose density is zero."""
+    with np.errstate(divide="ignore", over="ignore"):
+        row = int(np.argmax(np.isneginf(model.log_density(params))))
+        return why_impossible(
+            model.observed_data, row, lambda rows: model.with_data(rows).log_density_alone(params)
+        )

@@ -6,19 +6,21 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
-from embook._typing import Params
+from embook._typing import Array, Params
 from embook.core.columns import split_columns
-from embook.core.contract import Contract
+from embook.core.contract import Contract, has
 from embook.core.data import Data
+from embook.core.layout import Values
+from embook.core.new_rows import matched_columns
 from embook.errors import InputError
 from embook.fit import Fit
 from embook.fitting.culprits import explaining, with_findings
 from embook.fitting.driver import fit_quietly, planned
+from embook.fitting.loop import Run
 from embook.fitting.methods import MethodLike
 from embook.fitting.result import emit
-from embook.fitting.stop import Rule
+from embook.fitting.stop import Reason, Rule
 
 
 class Model(Contract):
@@ -42,7 +44,8 @@ class Model(Contract):
         if not columns:
             raise InputError("A model needs at least one column of data, passed by name.")
         reserved = ("n", "parameters", "observed_data", "parameter_layout")
-        if taken := [key for key in columns if key in reserved or hasattr(self, key)]:
+        # A column may hide the method `at`, since that is a natural name for a column of times.
+        if taken := [k for k in columns if k in reserved or (hasattr(self, k) and k != "at")]:
             raise InputError(f"A column cannot be called {taken[0]!r}: the model uses that name.")
         data = Data.read(columns, weights, self.column_kinds)
         # New rows may lack a whole column, but the rows to be fitted may not.
@@ -98,6 +101,38 @@ class Model(Contract):
         emit(fit.warnings)
         return fit
 
+    def at(self, params: Params) -> Fit:
+        """A result at known parameters, with no fitting.
+
+        It has the methods of a fit, such as ``posterior`` and ``density``, and the components stay
+        in the order given.
+        """
+        vector = self.read_params(params, "params")
+        values = Values(self.parameter_layout.unflatten(vector))
+        with np.errstate(divide="ignore"):
+            loglik = self.loglik(values) if has(self, "log_density", "loglik") else np.nan
+        height = loglik + self.log_prior(values)
+        trace = np.r_[height, vector, np.nan][None]
+        result: Fit = self.result_type(
+            model=self,
+            params=values,
+            loglik=float(loglik),
+            iterations=0,
+            evaluations=0,
+            method="none",
+            reason=Reason.GIVEN,
+            warnings=tuple(self.caveats_on_rows()),
+            search=None,
+            run=Run(vector, height, reason=Reason.GIVEN, trace=trace),
+            plan=planned(self, values),
+        )
+        emit(result.warnings)
+        return result
+
+    def caveats_on_rows(self) -> list[str]:
+        """Warnings about the data that hold whatever the parameters are."""
+        return []
+
     def posterior_columns(self, params: Params) -> Mapping[str, Any]:
         """Optional, for `Fit.posterior`: the missing part of each row. By default, the E step."""
         expected = self.e_step(params)
@@ -109,23 +144,19 @@ class Model(Contract):
     def with_new_rows(self, *values: Any, **named: Any) -> Self:
         """The same model on other rows, given as to the constructor or as one DataFrame."""
         data = self.observed_data
-        given = dict(zip(data.columns, values, strict=False)) | named
-        if len(values) == 1 and isinstance(values[0], pd.DataFrame) and not named:
-            frame = split_columns(values[0], "")
-            given = {key: frame[name] for key, name in data.names.items() if name in frame}
-            given |= dict.fromkeys(data.headers, frame)
-        for key, wanted in data.headers.items():
-            found = split_columns(matrix := given.pop(key, {}), key)
-            if not isinstance(matrix, pd.DataFrame | dict) and len(found) == len(wanted):
-                found = dict(zip(wanted, found.values(), strict=True))
-            if found.keys() >= set(wanted):
-                given[key] = {name: found[name] for name in wanted}
-        if set(given) != set(data.columns) or len(values) > len(given):
-            names = (", ".join(data.headers.get(key, [name])) for key, name in data.names.items())
-            raise InputError(f"New rows need exactly these: {', '.join(names)}.")
-        return self.with_data(
-            Data.read({key: given[key] for key in data.columns}, None, data.kinds)
-        )
+        given = matched_columns(data, values, named)
+        return self.with_data(Data.read(given, None, data.kinds, data.categories))
+
+    def log_density_alone(self, params: Params) -> Array:
+        """A value for each row that is minus infinity if the row is impossible on its own."""
+        return self.log_density(params)
+
+    def count_observed(self) -> Any:
+        """The number of observations, less those in which everything is missing."""
+        data = self.observed_data
+        if not data.blank.any():
+            return self.n
+        return data.take(~np.isnan(data.side_by_side()).all(axis=1)).n
 
     def summary_title(self) -> str:
         return type(self).__name__
@@ -133,7 +164,7 @@ class Model(Contract):
     def summary_data(self) -> str:
         data = self.observed_data
         plain = ", ".join(name for key, name in data.names.items() if key not in data.headers)
-        return " on ".join(filter(None, [plain, *map(", ".join, data.headers.values())]))
+        return " on ".join(filter(None, [plain, *map(data.title_of, data.headers)]))
 
     def __repr__(self) -> str:
         return f"<{self.summary_title()}, n = {self.n}>"

@@ -17,6 +17,7 @@ GEYSER = "normal-mixture faithful.csv --y waiting --equal-variance"
 WIDOWS = "zero-inflated-poisson widows.csv --weights widows"
 OWN_FILES = {
     "counts.csv": "k\n3\n5\n2\n6\n",
+    "colours.csv": "colour\n7\n2\n7\n7\n",
     "cells.txt": "1997,907,904,32\n",
     "waits.txt": "0\n0.1\n0.3\n0.2\n0.5\n9\n20\n14\n0.4\n31\n",
 }
@@ -32,6 +33,7 @@ RUNS = {
     "poisson-mixture": ("death-notices.csv --weights days", "loglik", -1989.94586),
     "multivariate-normal-mixture": ("faithful.csv --covariance shared", "loglik", -1140.18676),
     "binomial-mixture": ("saxony.csv --trials 12 --weights families", "loglik", -12492.406),
+    "categorical-mixture": ("colours.csv --components 1", "loglik", np.log(0.75**3 * 0.25)),
     "hidden-markov": ("earthquakes.csv --family poisson", "loglik", -341.8787),
     "zero-inflated-poisson": ("widows.csv --weights widows", "rate", 1.037839),
     "poisson-signal": ("counts.csv --background 1.5", "theta", 2.5),

@@ -166,10 +166,10 @@ def test_one_sequence_is_never_resampled_by_row(quakes):
 @pytest.mark.parametrize(
     ("y", "options", "message"),
     [
-        ([1, np.nan, 3], {}, "nan at row 1"),
+        ([1, np.inf, 3], {}, "inf at row 1"),
         ([1, 2.5, 3], {}, "2.5 at row 1"),
         ([0, 0, 0], {}, "all zeros"),
-        ([1, 2, 1], {"components": 3}, "only 2 distinct"),
+        ([1, 2, np.nan], {"components": 3}, "too few for 3 states"),
         ([1, 2, 3], {"weights": [1, 1, 1]}, "no weights"),
         ([1, 2, 3], {"sequences": [1, 1]}, "length 2"),
         ([1, 2, 3], {"sequences": ["a", None, "b"]}, "at row 1"),

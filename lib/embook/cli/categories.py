@@ -36,7 +36,13 @@ def levels(column: pd.Series, warnings: list[str]) -> list[str]:
             f"the covariate {name} has {len(found):,} categories ({limit}), such as "
             f"{shown(found[0])} on line {column.index[0]}; write it as numbers, or group them"
         )
-    ordered = sorted(found, key=_rank)
+    warn_of_spellings(str(column.name), found, warnings)
+    return sorted(found, key=_rank)
+
+
+def warn_of_spellings(column: str, found: list[str], warnings: list[str]) -> None:
+    """Add a warning for labels that may be one category written in two ways."""
+    name, ordered = shown(column), sorted(found, key=_rank)
     spellings: dict[object, str] = {}
     for level in ordered:
         first = spellings.setdefault(_rank(level)[:2], level)
@@ -49,7 +55,6 @@ def levels(column: pd.Series, warnings: list[str]) -> list[str]:
         warnings.append(
             f"{name} mixes text with numbers like {shown(numbers[0])}; all are categories"
         )
-    return ordered
 
 
 def _rank(level: str) -> tuple[bool, float | str, str]:

@@ -5,10 +5,9 @@ from argparse import Namespace
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from embook.cli import categories
+from embook.cli import answers, categories, series
 from embook.cli.models import MODELS
 from embook.errors import InputError
 from embook.tables.counters import is_identifier, is_row_counter
@@ -17,9 +16,6 @@ from embook.tables.options import Options
 from embook.tables.table import Table
 
 _READING = ("separator", "decimal", "encoding", "header", "skip", "sheet", "missing", "keep")
-_ANSWERS = dict.fromkeys(["yes", "y", "true", "t", "1"], 1) | dict.fromkeys(
-    ["no", "n", "false", "f", "0"], 0
-)
 
 
 @dataclass(frozen=True)
@@ -56,27 +52,13 @@ def load(args: Namespace) -> Data:
         free = [name for name in table.numeric_names if name not in used]
         side_by_side = args.model == "genetic-linkage" and len(free) == 4 and len(table) == 1
         y = several or args.y
-        if y is None and args.model == "multivariate-normal-mixture":
-            y = several = _every_measurement(table, used)
-            named = [*several, *named]
-        elif y is None and not side_by_side:
-            used += _clocks(table, used) if args.family else []
-            y = _only_measurement(table, used, tallied=args.weights is not None)
-            named.insert(0, y)
+        if y is None and not side_by_side:
+            y = _find_data(table, used, args)
     if y is None:
         row, y = table.frame(free), "counts"
         frame = pd.DataFrame({y: row.to_numpy()[0]}, row.index.repeat(4))
     else:
-        answers = several if args.model == "binomial-mixture" else []
-        answers = [name for name in answers if table.find(name) not in table.numeric_names]
-        text = [*categorical, *answers, *given(args, "sequences").values()]
-        frame = table.frame(named, categories=text, gaps=several)
-        with table.blamed():
-            frame = frame.assign(**{name: _yes_or_no(frame[name]) for name in answers})
-    if args.family and len(frame) < len(table):
-        table.warnings.append(
-            "the rows on either side of one that was left out count as neighbours"
-        )
+        frame = _read(table, y, [*covariates, *others.values()], categorical, args)
 
     arguments: dict[str, Any] = {role: frame[name] for role, name in others.items()}
     levels = {}
@@ -106,22 +88,59 @@ def _every_measurement(table: Table, used: list[str]) -> list[str]:
     return names
 
 
-def _clocks(table: Table, used: list[str]) -> list[str]:
-    """Beside one series, the columns that only ever rise, as years do."""
-    names = [name for name in table.numeric_names if name not in used]
-    rising = [name for name in names if (np.diff(table.peek(name).values) > 0).all()]
-    if not rising or len(names) != len(rising) + 1:
-        return []
-    table.notes.append(f"{listed(rising)} only ever rises, so it is not the data")
-    return rising
+def _every_label(table: Table, used: list[str], *, only_one: bool) -> list[str]:
+    names = answers.label_columns(table, used)
+    if not names or (only_one and len(names) > 1):
+        raise InputError(
+            "say which columns hold the labels, with --y for one or --columns for several; "
+            f"the columns are {listed(table.names)}"
+        )
+    if passed := [name for name in table.names if name not in (*names, *used)]:
+        table.notes.append(f"passed over {listed(passed)}; --columns chooses others")
+    return names
 
 
-def _yes_or_no(answers: pd.Series) -> pd.Series:
-    numbers = answers.str.casefold().map(_ANSWERS).astype(float)
-    if (odd := answers[numbers.isna() & answers.notna()]).size:
-        where = f"line {odd.index[0]} of {shown(str(answers.name))}"
-        raise InputError(f"{where} holds {shown(odd.iloc[0])}, which is neither yes nor no")
-    return numbers
+def _find_data(table: Table, used: list[str], args: Namespace) -> str | list[str]:
+    """The column, or the several, to fit when the command names none."""
+    if _takes_labels(args):
+        names = _every_label(table, used, only_one=args.family is not None)
+        return names if len(names) > 1 else names[0]
+    answers.refuse_unnamed(table, used, args.model)
+    if args.model == "multivariate-normal-mixture":
+        return _every_measurement(table, used)
+    clocks = series.clocks(table, used) if args.family else []
+    return _only_measurement(table, [*used, *clocks], tallied=args.weights is not None)
+
+
+def _takes_labels(args: Namespace) -> bool:
+    return bool(args.model == "categorical-mixture" or args.family == "categorical")
+
+
+def _read(
+    table: Table, y: str | list[str], others: list[str], categorical: list[str], args: Namespace
+) -> pd.DataFrame:
+    """The columns in use: the data `y`, and `others`, of which the `categorical` stay text."""
+    responses = [y] if isinstance(y, str) else y
+    words = []
+    if args.model == "binomial-mixture" or _takes_labels(args):
+        words = [name for name in responses if table.find(name) not in table.numeric_names]
+    frame = table.frame(
+        [*responses, *others],
+        categories=[*categorical, *words, *given(args, "sequences").values()],
+        gaps=responses if args.family or not isinstance(y, str) else (),
+        steps=args.family is not None,
+    )
+    with table.blamed():
+        for name in words:
+            if _takes_labels(args):
+                answers.warn_of_spellings(frame[name], table.warnings)
+            else:
+                frame[name] = answers.yes_or_no(frame[name])
+    if args.family:
+        used = [table.find(name) for name in frame]
+        sequences = frame[args.sequences] if args.sequences else None
+        table.warnings += series.misordered(table, used, sequences)
+    return frame
 
 
 def _only_measurement(table: Table, used: list[str], *, tallied: bool) -> str:

@@ -85,7 +85,9 @@ def write_all(writers: Mapping[Path, Callable[[Path], object]]) -> None:
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """Write a table so that a spreadsheet shows its headings and its text as they are."""
     names = [*map(_inert, frame)]
-    texts = {name: frame[name].map(_inert) for name in frame.select_dtypes(exclude="number")}
+    texts = {
+        name: frame[name].fillna("").map(_inert) for name in frame.select_dtypes(exclude="number")
+    }
     words = [*names, *(word for column in texts.values() for word in column.unique())]
     frame = pd.DataFrame({name: texts.get(name, frame[name]) for name in frame})
     # Without the byte-order mark, Excel reads UTF-8 in the local code page.

@@ -14,8 +14,9 @@ from embook.cli.report import Report, by_row
 from embook.errors import FitError
 from embook.fit import Fit
 from embook.inference.selection import Selection
+from embook.inference.summary import errors_by_default
 from embook.model import Model
-from embook.models.hidden_markov import ChainFit
+from embook.models.chain_fit import ChainFit
 from embook.models.multivariate_mixture import MultivariateFit
 
 
@@ -55,6 +56,8 @@ def _model(data: Data, args: Namespace, components: int | None) -> Model:
     if args.family:
         shared = {"equal_variance": True} if settings.pop("equal_variance", None) else {}
         settings["family"] = getattr(embook.families, FAMILIES[args.family])(**shared)
+    elif args.model == "categorical-mixture":
+        settings["family"] = embook.families.Categorical()
     if components:
         settings["components"] = components
     build = getattr(embook, MODELS[args.model].class_name)
@@ -74,18 +77,27 @@ def _fit(data: Data, args: Namespace) -> tuple[Fit, Selection | None]:
     return fit, selection
 
 
+def _labels(fit: Fit) -> dict[str, list[str]]:
+    """The categories of each column of labels, in the order of ``probabilities``."""
+    data = fit.model.observed_data
+    columns = zip(data.headers.get("y", ()), data.categories.get("y", ()), strict=False)
+    return {name: [str(label) for label in labels] for name, labels in columns}
+
+
 def _analyse(data: Data, args: Namespace) -> Report:
     fit, selection = _fit(data, args)
     cautions = [f"{warning[0].upper()}{warning[1:]}." for warning in data.warnings]
     if selection is not None and selection.components == selection.table.index[-1]:
         cautions.append("The choice is the most components tried; try a larger --max-components.")
     se_method = None if args.se == "none" or args.model == "normal-gamma" else args.se or "louis"
+    if not (args.se or args.json or errors_by_default(fit)):
+        se_method = None
     resampling = given(args, "resamples", "seed") if "bootstrap" in (se_method or "") else {}
     return Report(
         model=args.model,
         columns=data.roles,
         covariates=list(data.arguments.get("x", ())),
-        levels=data.levels,
+        levels=data.levels or _labels(fit),
         method=args.method or MODELS[args.model].methods[0],
         fit=fit,
         errors=fit.standard_errors(se_method, **resampling) if se_method else None,

@@ -22,6 +22,7 @@ examples:
   embook fit poisson-mixture counts.txt --se bootstrap --posterior rows.csv
   embook fit multivariate-normal-mixture iris.csv --components 3
   embook fit binomial-mixture coins.csv --y heads --trials 10
+  embook fit categorical-mixture survey.csv --columns q1 q2 q3 q4
   embook fit hidden-markov earthquakes.csv --y quakes --family poisson
   cat waits.txt | embook fit exponential-mixture - --json
 
@@ -155,6 +156,8 @@ def _refuse_for_a_chain(args: argparse.Namespace) -> None:
         raise InputError(f"say what each state emits: --family takes {', '.join(FAMILIES)}")
     if args.equal_variance and args.family != "normal":
         raise InputError("--equal-variance needs --family normal")
+    if args.columns and args.family != "categorical":
+        raise InputError("--columns needs --family categorical; name one column with --y")
     if args.weights is not None:
         raise InputError("hidden-markov takes no --weights, because its rows come in order")
     if args.se == "bootstrap" and args.sequences is None:

@@ -19,6 +19,7 @@ PRIORS = {
 SETTINGS = ("equal_variance", "covariance", "background", *PRIORS)
 COVARIANCES = ("full", "shared", "diagonal", "spherical")
 FAMILIES = {"poisson": "Poisson", "normal": "Normal", "exponential": "Exponential"}
+FAMILIES |= {"categorical": "Categorical"}
 
 _MIXTURE = ("components", "max_components", "criterion", "starts", "posterior")
 _WITH_SCORING = ("squarem", "em", "newton", "scoring")
@@ -33,8 +34,11 @@ MODELS = {
         "MultivariateNormalMixture", (*_MIXTURE, "columns", "covariance")
     ),
     "binomial-mixture": ModelEntry("BinomialMixture", (*_MIXTURE, "columns", "trials")),
+    "categorical-mixture": ModelEntry("Mixture", (*_MIXTURE, "columns"), ("squarem", "em")),
     "hidden-markov": ModelEntry(
-        "HiddenMarkov", (*_MIXTURE, "family", "sequences", "equal_variance"), ("squarem", "em")
+        "HiddenMarkov",
+        (*_MIXTURE, "family", "sequences", "equal_variance", "columns"),
+        ("squarem", "em"),
     ),
     "zero-inflated-poisson": ModelEntry("ZeroInflatedPoisson", ("posterior",), _WITH_SCORING),
     "poisson-signal": ModelEntry(

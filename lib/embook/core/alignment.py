@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from embook.core.columns import name_of
@@ -18,7 +19,7 @@ def aligned(given: Mapping[str, Any]) -> dict[str, Any]:
         (name_of(part, str(name)), part)
         for key, values in given.items()
         for name, part in (values.items() if isinstance(values, dict) else [(key, values)])
-        if part is not None
+        if part is not None and not np.isscalar(part)
     ]
     labelled = [(name, part.index) for name, part in parts if _has_labels(part)]
     plain = [name for name, part in parts if not _has_labels(part)]

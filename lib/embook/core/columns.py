@@ -12,8 +12,12 @@ from embook._typing import Array
 from embook.errors import InputError
 
 INTERCEPT = "intercept"
-_KINDS = r"(real|nonnegative|positive|count)( matrix)?( with gaps| with intercept)?"
-_WHOLE_KINDS = r"integer( matrix)?|group"
+_KINDS = (
+    r"(real|nonnegative|positive|count|integer)( or yes/no)?( matrix)?( with intercept)?"
+    r"( with gaps)?|group"
+)
+ANSWERS = dict.fromkeys(["yes", "y", "true", "t", "1"], 1.0)
+ANSWERS |= dict.fromkeys(["no", "n", "false", "f", "0"], 0.0)
 # How people and instruments write a missing number: −1, 99, −999.9, 9998, 8888, the end of a type.
 _CODES = r"-[19]|-?(9+[789]|7{2,}|8{2,})(\.9+)?|-999\.25|-3276[78]|32767|65535|-?214748364[78]"
 _MOST_LISTED = 10
@@ -70,7 +74,7 @@ def place_of(index: Any, rows: Any) -> str:
 def read_column(values: Any, default_name: str, kind: str = "real", rows: int = 0) -> Array:
     """A read-only copy of one column, or an error about its first bad row."""
     name, index = name_of(values, default_name), index_of(values)
-    if not re.fullmatch(f"{_KINDS}|{_WHOLE_KINDS}", kind):
+    if not re.fullmatch(_KINDS, kind):
         raise InputError(f"{name!r} cannot be of kind {kind!r}; see `Model.column_kinds`.")
     raw, base = as_array(values, name), kind.split()[0]
     if raw.ndim == 2 and raw.shape[1] == 1:
@@ -97,9 +101,13 @@ def read_column(values: Any, default_name: str, kind: str = "real", rows: int = 
     if gaps.all():
         return np.broadcast_to(np.nan, len(raw))
     if raw.dtype.kind not in "biuf":
+        need = "every value must be a number"
+        if "yes/no" in kind:
+            raw = np.fromiter(map(_answer_as_number, raw), object, len(raw))
+            need += ", or yes or no. For other labels, use the family Categorical"
         numeric = np.array([_is_number(value) for value in raw]) | gaps
         if not numeric.all():
-            refuse(~numeric, "every value must be a number")
+            refuse(~numeric, need)
     column = (np.where(gaps, np.nan, raw) if gaps.any() else raw).astype(np.float64)
     seen = column[~gaps] if gaps.any() else column
     least, most = seen.min(), seen.max()
@@ -117,7 +125,7 @@ def read_column(values: Any, default_name: str, kind: str = "real", rows: int = 
         refuse(column < 0, "values cannot be negative")
     if base == "positive" and least <= 0:
         refuse(column <= 0, "every value must be above zero")
-    column = column.astype(np.int64) if base == "integer" else column
+    column = column.astype(_type_of(kind), copy=False)
     column.flags.writeable = False
     return column
 
@@ -133,7 +141,7 @@ def read_matrix(named: dict[str, Any], key: str, kind: str, rows: int = 0) -> Ar
     if not named:
         raise InputError(f"{key!r} needs at least one column.")
     rows = rows or np.size(next(iter(named.values())))
-    matrix = np.empty((rows, len(named)), np.int64 if "integer" in kind else float, order="F")
+    matrix: Array = np.empty((rows, len(named)), _type_of(kind), order="F")
     for j, (name, values) in enumerate(named.items()):
         matrix[:, j] = read_column(values, name, kind, rows)
     matrix.flags.writeable = False
@@ -164,6 +172,14 @@ def as_array(values: Any, name: str) -> Array:
         raise InputError(f"{name!r} has rows of different lengths.") from None
     # One string in a list turns every number into text, which would hide the culprit.
     return np.asarray(values, dtype=object) if array.dtype.kind == "U" else array
+
+
+def _type_of(kind: str) -> type:
+    return np.int64 if "integer" in kind and "gaps" not in kind else np.float64
+
+
+def _answer_as_number(value: Any) -> Any:
+    return ANSWERS.get(value.strip().casefold(), value) if isinstance(value, str) else value
 
 
 def _are_whole(column: Array) -> bool:

@@ -7,10 +7,13 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from embook._typing import Array
 from embook.core import columns as reading
 from embook.core.alignment import aligned
+from embook.core.categories import Categories, read_labels
+from embook.core.wording import listed
 from embook.errors import InputError
 
 T = TypeVar("T")
@@ -19,6 +22,7 @@ T = TypeVar("T")
 CHUNK_ROWS = 1 << 15
 # Counts up to here are tallied directly, without sorting.
 _TALLY_LIMIT = 1 << 20
+_MOST_NAMED = 20
 
 
 @dataclass(eq=False, repr=False)
@@ -32,6 +36,8 @@ class Data:
     names: Mapping[str, str] = field(default_factory=dict)
     headers: Mapping[str, list[str]] = field(default_factory=dict)
     index: Any = None
+    #: For labels and groups, which are kept as codes: what the codes of each column stand for.
+    categories: Mapping[str, list[Categories]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.rows = len(next(iter(self.columns.values())))
@@ -48,21 +54,35 @@ class Data:
         return {**vars(self), "_derived": {}}
 
     @classmethod
-    def read(cls, given: Mapping[str, Any], weights: Any, kinds: Mapping[str, str]) -> "Data":
-        """Check and copy what a user passed."""
+    def read(
+        cls,
+        given: Mapping[str, Any],
+        weights: Any,
+        kinds: Mapping[str, str],
+        known: Mapping[str, list[Categories]] | None = None,
+    ) -> "Data":
+        """Check and copy what a user passed. Labels must be among any that are `known`."""
         given = aligned({**given, "weights": weights})
         weights = given.pop("weights")
-        columns, headers, rows = {}, dict[str, list[str]](), 0
+        columns, headers, categories, rows = {}, dict[str, list[str]](), {}, 0
         for key, values in given.items():
             kind = kinds.get(key, "real")
-            if rows and kind == "count" and np.isscalar(values):
+            if rows and kind in ("count", "count with gaps") and np.isscalar(values):
                 values = np.broadcast_to(values, rows)  # such as one number of trials for all
-            if "matrix" in kind or (key not in kinds and reading.as_array(values, key).ndim == 2):
+            if kind.startswith("category"):
+                named = reading.split_columns(values, key)
+                columns[key], categories[key] = read_labels(
+                    named, key, rows, (known or {}).get(key)
+                )
+                headers[key] = list(named)
+            elif "matrix" in kind or (key not in kinds and reading.as_array(values, key).ndim == 2):
                 named = reading.split_columns(values, key)
                 columns[key] = reading.read_matrix(named, key, kind, rows)
                 headers |= {key: list(named)} if "matrix" in kind else {}
             else:
                 columns[key] = reading.read_column(values, key, kind, rows)
+            if kind == "group":
+                categories[key] = [tuple(pd.unique(reading.as_array(values, key).ravel()))]
             rows = len(columns[key])
         if weights is not None:
             name = reading.name_of(weights, "weights")
@@ -71,11 +91,13 @@ class Data:
                 raise InputError(f"The frequencies in {name!r} sum to {weights.sum():g}.")
         names = {key: reading.name_of(values, key) for key, values in given.items()}
         index = reading.index_of(next(iter(given.values())))
-        return cls(columns, weights, kinds, names, headers, index)
+        return cls(columns, weights, kinds, names, headers, index, categories)
 
     def with_rows(self, columns: Mapping[str, Array], frequencies: Array | None = None) -> "Data":
         """Other rows of the same kind, which are trusted."""
-        return Data(columns, frequencies, self.kinds, self.names, self.headers)
+        return Data(
+            columns, frequencies, self.kinds, self.names, self.headers, None, self.categories
+        )
 
     def take(self, rows: Any, frequencies: Array | None = None) -> "Data":
         if frequencies is None and self.frequencies is not None:
@@ -106,7 +128,17 @@ class Data:
 
     @property
     def are_counts(self) -> bool:
-        return all("count" in self.kinds.get(key, "") for key in self.columns)
+        """Whether every column holds counts, or the codes of categories."""
+        kinds = (self.kinds.get(key, "") for key in self.columns)
+        return all(kind.startswith(("count", "category")) for kind in kinds)
+
+    @cached_property
+    def blank(self) -> Array:
+        """For each row, whether the first column, or every column of a first matrix, is missing."""
+        key = next(iter(self.columns))
+        if "gaps" not in self.kinds.get(key, ""):
+            return np.broadcast_to(False, self.rows)
+        return np.asarray(np.isnan(self[key]).reshape(self.rows, -1).all(axis=1))
 
     @property
     def fractional(self) -> bool:
@@ -116,6 +148,10 @@ class Data:
     def group(self) -> str | None:
         """The column that says which rows belong together, if there is one."""
         return next((key for key in self.columns if self.kinds.get(key) == "group"), None)
+
+    def title_of(self, key: str) -> str:
+        """What the user calls a column, or the columns of a matrix."""
+        return listed(self.headers.get(key, [self.names[key]]), _MOST_NAMED)
 
     def side_by_side(self) -> Array:
         return np.column_stack(list(self.columns.values()))

@@ -6,6 +6,11 @@ import numpy as np
 
 from embook._typing import Array
 from embook.core.data import Data
+from embook.core.wording import listed
+
+
+def has_gaps(data: Data) -> bool:
+    return "y" in data.headers and bool(np.isnan(data["y"].min()))
 
 
 def patterns(data: Data) -> list[tuple[Any, Array, Array]]:
@@ -17,6 +22,27 @@ def patterns(data: Data) -> list[tuple[Any, Array, Array]]:
     order = np.lexsort(keys.T)
     groups = np.split(order, np.flatnonzero(np.diff(keys[order], axis=0).any(axis=1)) + 1)
     return [(rows, columns[~gaps[rows[0]]], columns[gaps[rows[0]]]) for rows in groups]
+
+
+def unseen_columns(data: Data, labels: Array, count: int) -> Array:
+    """For each of `count` components and each column, whether it has rows but no value there."""
+    members = (labels == np.arange(count)[:, None]) & (data.weights > 0)
+    seen = members @ ~np.isnan(data["y"])
+    return np.asarray(~seen & seen.any(axis=1, keepdims=True))
+
+
+def never_seen(data: Data, unseen: Array, noun: str = "component") -> list[str]:
+    """A warning for the pairs of a component and a column that `unseen` marks."""
+    faults = []
+    for j in np.flatnonzero(unseen.any(axis=1)):
+        names = [repr(data.headers["y"][column]) for column in np.flatnonzero(unseen[j])]
+        faults.append(f"{noun} {j + 1} has a value in {listed(names)}")
+    if not faults:
+        return []
+    return [
+        f"No row of {'; no row of '.join(faults)}. The estimates there, and any values filled in "
+        f"from them, come from the rows of other {noun}s and cannot be trusted."
+    ]
 
 
 def column_moments(data: Data) -> tuple[Array, Array, Array]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
+from functools import cached_property
 from numbers import Real
 from typing import Any, Self
 
@@ -67,7 +68,9 @@ class Layout:
                 self.labels.append(_label(name, space, index))
             if space.sums_to_one:
                 length = places.shape[-1] if space.by_row else places.size
-                self._simplexes += list(places.reshape(-1, length))
+                cuts = np.cumsum(space.parts, dtype=int)[:-1]
+                for row in places.reshape(-1, length):
+                    self._simplexes += np.split(row, cuts)
         self.size = len(entries)
         self.lower = np.array([space.lower for space in entries], dtype=float)
         self.upper = np.array([space.upper for space in entries], dtype=float)
@@ -78,12 +81,19 @@ class Layout:
         self._hold(np.full(self.size, np.nan))
 
     def _hold(self, held: Array) -> None:
-        self.held, self.free, moves = held, np.isnan(held), np.eye(self.size)
+        self.held, self.free = held, np.isnan(held)
         self.holds = not self.free.all()
         for where in self._simplexes:
-            loose = where[self.free[where]]
-            self.free[loose[-1:]], moves[loose[-1:], loose] = False, -1
-        self.directions = moves[:, self.free]
+            self.free[where[self.free[where]][-1:]] = False
+        vars(self).pop("directions", None)
+
+    @cached_property
+    def directions(self) -> Array:
+        moves = np.eye(self.size)
+        for where in self._simplexes:
+            loose = where[np.isnan(self.held[where])]
+            moves[loose[-1:], loose] = -1
+        return moves[:, self.free]
 
     def holding(self, values: Array) -> Self:
         """With each entry of `values` that is not NaN held too."""

@@ -20,6 +20,7 @@ class Space:
     sums_to_one: bool = False
     shape: tuple[int, ...] = ()
     by_row: bool = False  # each row sums to one, and not the whole array
+    parts: tuple[int, ...] = ()  # the lengths of the stretches of a row that each sum to one
     symmetric: bool = False
     block: tuple[int, ...] = ()  # the shape of one matrix, which `of` keeps
     label: str = ""  # what a summary calls one entry, if not the name without its s

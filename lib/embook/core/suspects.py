@@ -14,7 +14,7 @@ def missing_codes(data: Data) -> dict[float, str]:
     found: dict[float, str] = {}
     for key, values in data.columns.items():
         kind = data.kinds.get(key, "real")
-        if values.dtype.kind != "f" or values.ndim > 2:
+        if values.dtype.kind != "f" or values.ndim > 2 or key in data.categories:
             continue
         columns = values.reshape(data.rows, -1).T["intercept" in kind :]
         names = data.headers.get(key) or [data.names.get(key, key)] * len(columns)
@@ -89,6 +89,9 @@ def heaped_value(data: Data, column: Array) -> float | None:
     """The value that is most often repeated beyond what rounding does to its neighbours."""
     from scipy.special import pdtrc
 
+    if np.isnan(column.min()):
+        seen = ~np.isnan(column)
+        data, column = data.take(seen), column[seen]
     # Measurements seldom have a tie at all, and a sort shows that in far less time and memory.
     if data.frequencies is None and ((column := np.sort(column))[1:] != column[:-1]).all():
         return None

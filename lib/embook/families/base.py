@@ -107,6 +107,11 @@ class Family(ABC):
         return
 
     def caveats_on(self, data: Data, components: int) -> list[str]:
+        """Warnings about a mixture of this many components on these data."""
+        return []
+
+    def caveats_on_rows(self, data: Data) -> list[str]:
+        """Warnings about the data themselves, in a mixture or in a chain."""
         return []
 
     def check(self, data: Data, components: int) -> None:

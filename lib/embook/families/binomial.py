@@ -11,6 +11,7 @@ from embook._typing import Array, Params
 from embook.core import space
 from embook.core.columns import place_of
 from embook.core.data import Data
+from embook.core.wording import listed
 from embook.errors import InputError
 from embook.families import partitions
 from embook.families.base import Family
@@ -20,13 +21,17 @@ _PROBABILITY = replace(space.probability, label="probability")
 # Stands in for log 0 in a matrix product, where zero times minus infinity would be NaN.
 _NEVER = -1e200
 _MANY_TRIALS = 1_000
+_CODED_ANSWERS = (
+    "If the numbers are codes for answers, recode them as 0 and 1, or fit them as labels: with "
+    "the family Categorical, or on the command line as a categorical-mixture."
+)
 
 
 class Binomial(Family):
     """Binomial(n, p) for the column ``trials``, with the parameter ``probabilities``."""
 
     parameters = {"probabilities": _PROBABILITY}
-    column_kinds = {"y": "count", "trials": "count"}
+    column_kinds = {"y": "count or yes/no", "trials": "count"}
     steps_proved = True
 
     def log_density(self, data: Data, params: Params) -> Array:
@@ -50,15 +55,17 @@ class Binomial(Family):
     def check_rows(self, data: Data) -> None:
         yes, no = _outcomes(data)
         for row, j in np.argwhere(no < 0)[:1]:
+            coded = np.nanmax(data["trials"]) == 1 and np.nanmin(data["y"]) >= 1
+            remedy = f" {_CODED_ANSWERS}" if coded else ""
             raise InputError(
                 f"Column {_names(data)[j]!r} has {yes[row, j]:.0f} at "
                 f"{place_of(data.index, [row])}: it cannot be more than the number of trials, "
-                f"{data['trials'][row]:.0f}."
+                f"{data['trials'][row]:.0f}.{remedy}"
             )
 
     def check(self, data: Data, components: int) -> None:
         yes, no = data.table.derived(_outcomes)
-        what = f"Column{'s' * (yes.shape[1] > 1)} {', '.join(map(repr, _names(data)))}"
+        what = f"Column{'s' * (yes.shape[1] > 1)} {listed([repr(name) for name in _names(data)])}"
         if not (yes.any() and no.any()):
             kind = "successes" if yes.any() else "zeros"
             raise InputError(f"{what}: all {kind}, so there is nothing to fit.")
@@ -79,6 +86,19 @@ class Binomial(Family):
             f"{components} components are not identified by {size}: unless some parameters are "
             "held, other values fit exactly as well. Try fewer components."
         ]
+
+    def caveats_on_rows(self, data: Data) -> list[str]:
+        y, trials = data.table["y"], data.table["trials"]
+        if np.ptp(trials) or trials[0] < 2:
+            return []
+        if np.nanmax(y) <= 1:
+            return [
+                f"Every count is 0 or 1, but there are {trials[0]:.0f} trials. For answers of yes "
+                "or no, leave the trials at 1, and give the number of classes as `components`."
+            ]
+        if y.ndim > 1 and np.nanmin(y) >= 1 and np.nanmax(y) == trials[0]:
+            return [f"No column has a count of 0 out of {trials[0]:.0f}. {_CODED_ANSWERS}"]
+        return []
 
     def partition(self, kind: str, data: Data, count: int, rng: np.random.Generator) -> Array:
         shares = data.derived(_shares)
@@ -117,7 +137,7 @@ class LatentClass(Binomial):
     ``probabilities`` has a row for each component and an entry for each column.
     """
 
-    column_kinds = {"y": "count matrix with gaps", "trials": "count"}
+    column_kinds = {"y": "count or yes/no matrix with gaps", "trials": "count"}
     start_kinds = ("random profiles", "spread centres", "random profiles", "random slices")
     steps_proved, derivatives = True, Binomial.derivatives
 

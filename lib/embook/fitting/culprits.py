@@ -177,7 +177,7 @@ def _members(model: Any, params: Params, among: Sequence[int] = ()) -> Array | N
     weights = model.observed_data.weights
     posterior = np.column_stack(list(model.posterior_columns(params).values()))
     j = min(among or range(posterior.shape[1]), key=(weights @ posterior).__getitem__)
-    held = (posterior[:, j] > 0.5) & (weights > 0)
+    held = (posterior[:, j] > 0.5) & (weights > 0) & ~model.observed_data.blank
     return held if held.any() else None
 
 

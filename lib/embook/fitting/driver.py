@@ -16,6 +16,7 @@ from embook.core.contract import Contract, has, stands
 from embook.core.labels import Labels
 from embook.core.layout import Values
 from embook.core.protocols import Components, Exchangeable, ProposesStarts
+from embook.core.wording import on_boundary
 from embook.errors import AscentError, DegenerateError, EmbookError, FitError, InputError
 from embook.fitting import diagnosis, summit
 from embook.fitting.batch import climb, runner, worth_compiling
@@ -257,8 +258,8 @@ def _cautions(
         searched = ", and no start found a sound one" if plan.start is None else ""
         remedy = _advice(surface, plan, DegenerateError())
         found.append(f"This maximum is degenerate{searched}: {flaw.reason}. {remedy}")
-    for i in np.flatnonzero(diagnosis.pinned(surface, vector)[2]) if run.finished else ():
-        found.append(f"{surface.layout.labels[i]} is on the boundary of the parameter space.")
+    if run.finished:
+        found += on_boundary(surface.layout, diagnosis.pinned(surface, vector)[2])
     at_rest = run.finished and schedule.stop.measure is Measure.SETTLED and surface.has_likelihood
     proved = stands(surface.model, "steps_proved") and not surface.layout.holds
     exact = at_rest and not isinstance(schedule.method, MonteCarlo)

@@ -31,6 +31,7 @@ class Reason(StrEnum):
     DOWNHILL = "the curvature is not that of a maximum, so the step points downhill"
     STALLED = "no fraction of the step stays in the parameter space and climbs"
     COUNTED = "the updates that were asked for have been made"
+    GIVEN = "the parameters were given, and not fitted"
     OUTRUN = "it was too far behind a smaller model to be chosen"
 
 

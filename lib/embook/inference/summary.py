@@ -6,11 +6,15 @@ from html import escape
 import numpy as np
 
 from embook.core.contract import has
+from embook.core.wording import listed
 from embook.fitting.result import Estimate
 from embook.fitting.stop import Measure, Reason
 from embook.inference.uncertainty import StandardErrors
 
 _WIDTH = 78
+# A table with more entries than this is abridged, and a large parameter then shows only a few.
+_MOST_ENTRIES, _ENTRIES_SHOWN = 150, 24
+_MOST_DEFAULT_ERRORS = 500
 
 
 class Summary(str):
@@ -25,9 +29,19 @@ class Summary(str):
         return self._html
 
 
+def errors_by_default(fit: Estimate) -> bool:
+    """Whether a summary has standard errors unasked. Those of a very large model take minutes."""
+    return fit.reason is not Reason.GIVEN and fit.plan.layout.size <= _MOST_DEFAULT_ERRORS
+
+
 def summarise(fit: Estimate, errors: StandardErrors | None, level: float) -> Summary:
-    heading, table = _heading(fit), _table(fit, errors, level)
-    notes = [] if errors is None else [f"Standard errors: {errors.description}."]
+    heading, (header, *rows) = _heading(fit), _table(fit, errors, level)
+    shown, notes = _abridged(fit)
+    table = [header, *(rows[i] for i in shown)]
+    if errors is not None:
+        notes.append(f"Standard errors: {errors.description}.")
+    elif fit.plan.layout.size > _MOST_DEFAULT_ERRORS:
+        notes.append("Standard errors take long for so many parameters: ask with se or --se louis.")
     notes += [f"Warning: {message}" for message in caveats(fit, errors, level)]
     summary = Summary(_as_text(heading, table, notes))
     summary._html = _as_html(heading, table, notes)
@@ -40,9 +54,30 @@ def caveats(fit: Estimate, errors: StandardErrors | None, level: float = 0.95) -
         return list(fit.warnings)
     found, replaced = [*fit.warnings, *errors.warnings], errors.intervals(level).attrs["replaced"]
     for how in dict.fromkeys(replaced.values()):
-        labels = ", ".join(label for label in replaced if replaced[label] == how)
+        labels = listed([label for label in replaced if replaced[label] == how])
         found.append(f"For {labels}, the usual interval would leave the range, so it is {how}.")
     return found
+
+
+def _abridged(fit: Estimate) -> tuple[list[int], list[str]]:
+    """The entries to show, and a note on the others.
+
+    Parameters are shown whole, the smallest first, while there is room. Each of the rest shows its
+    first few entries for each component, or if it is a covariance, its first few variances.
+    """
+    layout, room, shown, cut = fit.plan.layout, _MOST_ENTRIES, [], []
+    entries = {name: np.unique(places) for name, places in layout.places.items()}
+    for name in sorted(entries, key=lambda name: len(entries[name])):
+        own, places = entries[name], layout.places[name]
+        if len(own) > max(room, _ENTRIES_SHOWN):
+            places = places.diagonal(0, -2, -1) if layout.spaces[name].symmetric else places
+            rows = places.reshape(len(places) if places.ndim > 1 else 1, -1)
+            own = rows[:, : max(_ENTRIES_SHOWN // len(rows), 1)].ravel()
+            cut.append(f"{len(own)} of the {len(entries[name]):,} entries of {name}")
+        shown += own.tolist()
+        room -= len(own)
+    note = f"Shown: {' and '.join(cut)}. They are all in params, and in the output of --json."
+    return sorted(shown), [note] if cut else []
 
 
 def _heading(fit: Estimate) -> list[str]:
@@ -53,14 +88,18 @@ def _heading(fit: Estimate) -> list[str]:
     if has(model, "log_prior"):
         value += f"; with the log prior {fit.run.height:.6f}"
     outcome = "Converged" if fit.converged else "Did not converge"
-    made = f"{fit.iterations} iteration{'s' * (fit.iterations != 1)}"
+    made = "1 iteration" if fit.iterations == 1 else f"{fit.iterations} iterations"
     if fit.reason is Reason.COUNTED or fit.run.on_saddle:
         outcome = f"Stopped {'on a saddle' if fit.run.on_saddle else 'as asked'} after {made}"
     # The default rule runs down to rounding error, where the count depends on the processor.
     elif fit.plan.schedule.stop.measure is not Measure.SETTLED or not fit.converged:
         outcome += f" in {made}"
-    lines = [model.summary_title(), f"Data: {data}; " * bool(data) + f"n = {round(fit.n, 6)}"]
-    lines += ["No likelihood" if np.isnan(fit.loglik) else value, f"{outcome} by {fit.method}."]
+    size = f"n = {round(fit.n, 6)}"
+    lines = [model.summary_title(), f"Data: {data}; {size}" if data else size]
+    lines.append("No likelihood" if np.isnan(fit.loglik) else value)
+    if fit.reason is Reason.GIVEN:
+        return [*lines, "At given parameters, with no fitting."]
+    lines.append(f"{outcome} by {fit.method}.")
     return lines if fit.search is None else [*lines, repr(fit.search)]
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from embook._typing import Array
 from embook.core.layout import Layout, Values
+from embook.core.wording import listed
 from embook.errors import InputError
 from embook.inference.intervals import within_range
 
@@ -49,7 +50,7 @@ class StandardErrors(Values):
         reasons = []
         for reason in dict.fromkeys(unavailable.values()):
             labels = [label for label in unavailable if unavailable[label] == reason]
-            which = "s" if len(labels) == layout.size > 1 else f" for {', '.join(labels)}"
+            which = "s" if len(labels) == layout.size > 1 else f" for {listed(labels)}"
             reasons.append(f"No standard error{which}: {reason}.")
         self.warnings = (*reasons, *caveats)
 

@@ -1,6 +1,6 @@
 """Mixtures of binomials, and the latent class model."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ class BinomialMixture(Mixture):
     """Successes y ~ Σⱼ πⱼ Binomial(trials, pⱼ), with parameters ``weights`` and ``probabilities``.
 
     ``trials`` is one number, or one for each row. If ``y`` has several columns, such as answers
-    of yes (1) or no (0), they are independent within a component: that is the latent class
+    of "yes" (1) or "no" (0), they are independent within a component: that is the latent class
     model. ``probabilities`` then has a row for each component, and NaN in ``y`` is missing.
     """
 
@@ -37,17 +37,7 @@ class BinomialMixture(Mixture):
         family = LatentClass() if several else Binomial()
         return mixture_sample(family, params, n, seed, trials=trials)
 
-    def with_new_rows(self, *values: Any, **named: Any) -> Self:
-        """If every fitted row had the same number of trials, new rows need not repeat it."""
-        if len(values) + len(named) == 1 and not np.ptp(self.trials):
-            (y,), data = (*values, *named.values()), self.observed_data
-            if not isinstance(y, pd.DataFrame):
-                values, named = (y, self.trials[0]), {}
-            elif data.names["trials"] not in y:
-                values, named = (y.assign(**{data.names["trials"]: self.trials[0]}),), {}
-        return super().with_new_rows(*values, **named)
-
     def summary_data(self) -> str:
         data = self.observed_data
         trials = data.names["trials"] if np.ptp(self.trials) else f"{self.trials[0]:.0f}"
-        return f"{', '.join(data.headers.get('y', [data.names['y']]))} out of {trials}"
+        return f"{data.title_of('y')} out of {trials}"

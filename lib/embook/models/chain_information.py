@@ -7,7 +7,7 @@ import numpy as np
 from embook._typing import Array, Params
 from embook.core.layout import as_arrays
 from embook.models.mixture_information import derivatives
-from embook.models.sequences import ordered
+from embook.models.sequences import observed, ordered
 
 
 def louis(model: Any, params: Params) -> tuple[Array, Array, Array]:
@@ -30,10 +30,11 @@ def louis(model: Any, params: Params) -> tuple[Array, Array, Array]:
     moving[np.arange(count * count), layout.places["transitions"].ravel()] = 1 / transitions.ravel()
     moving, emitting = moving.reshape(count, count, size), np.zeros((len(posterior), count, size))
     own = model.as_mixture(params)
+    seen = np.arange(len(posterior))[model.observed_data.derived(observed)]
     for j in states:
-        entries, scores, information, lost = derivatives(mixture, own, j, posterior[:, j])
+        entries, scores, information, lost = derivatives(mixture, own, j, posterior[seen, j])
         slots = entries + count * count
-        emitting[:, j, slots] = np.reshape(scores, (len(posterior), -1))
+        emitting[seen[:, None], j, slots] = np.reshape(scores, (len(seen), -1))
         complete[np.ix_(slots, slots)] += information + lost
         missing[np.ix_(slots, slots)] += lost
 

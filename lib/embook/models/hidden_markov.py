@@ -2,7 +2,6 @@
 
 from bisect import bisect
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -12,39 +11,44 @@ import pandas as pd
 from embook._limits import MAX_COMPONENTS, whole_number
 from embook._typing import Array, Params, Seed
 from embook.core import space
+from embook.core.alignment import aligned
 from embook.core.contract import stands
 from embook.core.data import Data
+from embook.core.gaps import has_gaps, never_seen, unseen_columns
 from embook.core.layout import Layout, as_arrays
+from embook.core.new_rows import matched_columns
 from embook.core.protocols import Flaw, Kernel, Units
 from embook.core.sketch import EXACT_UP_TO
 from embook.errors import InputError
 from embook.families.base import Family
-from embook.fit import Fit
+from embook.fitting.result import emit
 from embook.fitting.surface import COMPILE_ABOVE
 from embook.kernels.chain import STEP_WORK, ChainKernel, expected_counts
 from embook.model import Model
 from embook.models import sequences as series
+from embook.models.chain_fit import ChainFit
 from embook.models.chain_information import louis
 from embook.models.mixture import Mixture
 from embook.models.samples import as_frame, blank_rows, draw_given
-from embook.models.vetting import as_family
+from embook.models.vetting import as_family, kinds_for
 
 # log(eᵃ + eᵇ + …), which never underflows.
 logsum = np.logaddexp.reduce
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ChainFit(Fit):
-    """The result of fitting a `HiddenMarkov`. Its `posterior` is the smoothed states."""
+class _Emissions(Mixture):
+    """A chain's observed steps with independent labels. It lends the chain its family's ways."""
 
-    def path(self, *rows: Any, **columns: Any) -> pd.Series:
-        """The likeliest path of states, counted from 1. It takes new rows as `posterior` does.
+    def __init__(self, data: Data, family: Family, components: int) -> None:
+        self.family, self.column_kinds = family, data.kinds
+        vars(self).update(data.columns, observed_data=data, weights=data.weights, n=data.n)
+        family.check_rows(data)
+        self._resize(components)
 
-        `labels` gives the likeliest state at each step, which need not make a possible path.
-        """
-        model = self.model.with_new_rows(*rows, **columns) if rows or columns else self.model
-        states = model.likeliest_path(self.params) + 1
-        return pd.Series(states, model.observed_data.index, name="state")
+    def components_to_check(self) -> int:
+        # A mixture needs a distinct value for each component, but the order of counts or labels
+        # can tell apart any number of states.
+        return min(self.components, 2) if self.observed_data.are_counts else self.components
 
 
 class HiddenMarkov(Model):
@@ -54,7 +58,7 @@ class HiddenMarkov(Model):
     the family's own.
 
     Args:
-        y: The data, in order of time.
+        y: The data, in order of time. NaN is a step at which nothing was observed.
         family: One from `embook.families`, or a `Family` of your own.
         components: The number of states.
         sequences: For several independent sequences, a label for each row that says which.
@@ -73,20 +77,28 @@ class HiddenMarkov(Model):
     ) -> None:
         if columns.pop("weights", None) is not None:
             raise InputError("HiddenMarkov takes no weights, because its rows come in order.")
-        nested = isinstance(y, list | tuple) and y and all(np.ndim(each) for each in y)
-        if nested and "matrix" not in as_family(family).column_kinds.get("y", "") and len(y[0]) > 1:
+        self.family = as_family(family)
+        kinds = kinds_for(self.family, columns)
+        if _is_list_of_sequences(y, kinds["y"]):
             raise InputError("Join the sequences end to end, and label each row with sequences=.")
-        self._mixture = Mixture(y, family, components, **columns)
-        self.family, self.column_kinds = self._mixture.family, self._mixture.column_kinds
+        self.column_kinds = {key: _with_gaps(kind) for key, kind in kinds.items()}
         if sequences is not None:
             self.column_kinds = {**self.column_kinds, series.KEY: "group"}
             columns[series.KEY] = sequences
         super().__init__(y=y, **columns)
-        self._resize(self.mixture)
+        series.require_complete(self.observed_data, kinds)
+        steps = self.observed_data.derived(series.emitted)
+        self._resize(_Emissions(steps, self.family, components))
 
     def log_components(self, params: Params) -> Array:
-        """The log density of each row in each state, with shape (rows, states)."""
-        return self.family.log_density(self.mixture.observed_data, params)
+        """The log density of each row in each state, with shape (rows, states).
+
+        A missing step favours no state, and has zeros.
+        """
+        if self.observed_data.blank.all():
+            return np.zeros((len(self.y), self.components))
+        logs = self.family.log_density(self.mixture.observed_data, params)
+        return series.among_steps(self.observed_data, logs, 0.0)
 
     def forward(self, params: Params, logs: Array) -> Array:
         """log α: each state, jointly with the sequence so far."""
@@ -124,11 +136,11 @@ class HiddenMarkov(Model):
     def m_step(self, expected: Any, *moments: Any) -> Params:
         """Counts become shares, and the family makes its weighted fit."""
         posterior, firsts, moves = expected
-        data = self.mixture.observed_data
+        data, seen = self.mixture.observed_data, self.observed_steps
         return {
             "initial": shares(firsts),
             "transitions": shares(moves),
-            **self.family.weighted_fit(data, posterior, *moments),
+            **self.family.weighted_fit(data, posterior[seen], *moments),
         }
 
     def log_density(self, params: Params) -> Array:
@@ -138,6 +150,17 @@ class HiddenMarkov(Model):
             so_far = logsum(self.forward(params, logs), axis=1)
             densities[rows] += so_far - np.r_[0, np.nan_to_num(so_far[:-1], neginf=0)]
         return np.asarray(densities)
+
+    def log_density_alone(self, params: Params) -> Array:
+        return np.asarray(self.log_components(params).max(axis=1))
+
+    def filtered(self, params: Params) -> Array:
+        """Each state's probability, given its sequence up to and including that row."""
+        chances = np.empty((len(self.y), self.components))
+        for rows, logs in self.by_sequence(params):
+            alpha = self.forward(params, logs)
+            chances[rows] = shares(np.exp(alpha - alpha.max(axis=1, keepdims=True)))
+        return chances
 
     def likeliest_path(self, params: Params) -> Array:
         """Viterbi's algorithm: `forward`, with the best in place of the sum."""
@@ -173,7 +196,8 @@ class HiddenMarkov(Model):
         table, expected = self._expected(params)
         data = table.mixture.observed_data
         moments, given = self.family.expect(data, params), stands(self.family, "fit_given")
-        own = self.family.fit_given(data, expected[0], held, *moments) if given else {}
+        counts = expected[0][table.observed_steps]
+        own = self.family.fit_given(data, counts, held, *moments) if given else {}
         return {**table.m_step(expected, *moments), **own}
 
     def score(self, params: Params) -> Array:
@@ -200,6 +224,7 @@ class HiddenMarkov(Model):
 
         ``columns`` are any that the family needs, and ``sequences`` if there are to be several.
         """
+        columns = aligned(columns)
         labels, family = columns.pop(series.KEY, None), as_family(family)
         data = series.linked(blank_rows(family, params, n, **columns), labels)
         count = whole_number("The states", np.size(params.get("initial", 1)), 1, MAX_COMPONENTS)
@@ -217,11 +242,31 @@ class HiddenMarkov(Model):
 
     def with_new_rows(self, *values: Any, **named: Any) -> Self:
         """New rows are one sequence, unless ``sequences`` or its column says otherwise."""
-        labels, name = named.pop(series.KEY, None), self.observed_data.names.get(series.KEY)
+        data, labels = self.observed_data, named.pop(series.KEY, None)
         if labels is None and values and isinstance(values[0], pd.DataFrame):
-            labels = values[0].get(name)
-        data = self.mixture.with_new_rows(*values, **named).observed_data
-        return self.with_data(series.linked(data, labels))
+            labels = values[0].get(data.names.get(series.KEY))
+        given = matched_columns(data.derived(series.unlinked), values, named)
+        if labels is not None:
+            given[series.KEY] = labels
+        rows = Data.read(given, None, {**data.kinds, series.KEY: "group"}, data.categories)
+        series.require_complete(rows, {"y": "real", **self.family.column_kinds})
+        if not rows.blank.all():
+            self.family.check_rows(rows.derived(series.emitted))
+        emit(tuple(series.misordered(rows)))
+        return self.with_data(rows)
+
+    def count_observed(self) -> Any:
+        return self.mixture.n
+
+    def caveats_on(self, params: Params) -> list[str]:
+        found, steps = self.caveats_on_rows(), self.mixture.observed_data
+        if has_gaps(steps):
+            states = self._expected(params, merge=False)[1][0][self.observed_steps].argmax(axis=1)
+            found += never_seen(steps, unseen_columns(steps, states, self.components), "state")
+        return found
+
+    def caveats_on_rows(self) -> list[str]:
+        return [*series.misordered(self.observed_data), *self.mixture.caveats_on_rows()]
 
     def summary_title(self) -> str:
         ending = f"s{self.family.detail}" if self.components > 1 else ""
@@ -229,12 +274,22 @@ class HiddenMarkov(Model):
 
     def summary_data(self) -> str:
         count = len(self.observed_data.derived(series.ordered)[1])
-        return self.mixture.summary_data() + f", in {count} sequences" * (count > 1)
+        parts, missing = [self.mixture.summary_data()], self.n - self.mixture.n
+        if count > 1:
+            parts.append(f"in {count} sequences")
+        if missing:
+            parts.append("with 1 missing step" if missing == 1 else f"with {missing} missing steps")
+        return ", ".join(parts)
+
+    @property
+    def observed_steps(self) -> Array | slice:
+        """An index for the steps that are not missing."""
+        return self.observed_data.derived(series.observed)
 
     @cached_property
     def mixture(self) -> Mixture:
-        """The same rows and family, with independent labels."""
-        return self._mixture.with_data(self.observed_data.derived(series.unlinked))
+        """The observed steps and the same family, with independent labels."""
+        return self._mixture.with_data(self.observed_data.derived(series.emitted))
 
     def as_mixture(self, params: Params, weights: Array | None = None) -> Params:
         """The family's parameters, with these weights or else equal ones."""
@@ -277,6 +332,9 @@ class HiddenMarkov(Model):
         """A start for the mixture, and a chain that is sticky, has no memory, or is random."""
         kind, start = self.mixture._sketch().propose_start(number, rng)
         count, own = self.components, {k: v for k, v in start.items() if k != "weights"}
+        table = self.mixture.observed_data
+        if table.are_counts and table.table.rows < 2 * count:
+            own = self._blurred(own, rng)
         stay = rng.choice([0, 0.5, 0.9]) if number else 0.5
         wander = rng.dirichlet(np.ones(count), count) if number else 1 / count
         moves = stay * np.eye(count) + (1 - stay) * (wander + np.asarray(start["weights"])) / 2
@@ -286,7 +344,8 @@ class HiddenMarkov(Model):
         return self.mixture.why_collapsed(self.as_mixture(params))
 
     def why_flawed(self, params: Params) -> Flaw | None:
-        visits = self._expected(params)[1][0].sum(axis=0)
+        table, (posterior, _, _) = self._expected(params)
+        visits = posterior[table.observed_steps].sum(axis=0)
         return self.mixture.why_flawed(self.as_mixture(params, visits))
 
     def why_unidentified(self, params: Params) -> str | None:
@@ -297,10 +356,10 @@ class HiddenMarkov(Model):
 
     def standard_units(self) -> Units | None:
         units, data = self.mixture.standard_units(), self.observed_data
-        if units and series.KEY in data.columns:
-            columns = {**units.data.columns, series.KEY: data[series.KEY]}
-            return units._replace(data=data.with_rows(columns))
-        return units
+        if units is None:
+            return None
+        columns = {key: series.among_steps(data, units.data[key]) for key in units.data.columns}
+        return units._replace(data=data.with_rows({**data.columns, **columns}))
 
     def compiled_kernel(self) -> Kernel:
         def update(vector: Array) -> tuple[float, Array]:
@@ -332,6 +391,19 @@ class HiddenMarkov(Model):
         loglik, expected = expected_counts(logs, rows.weights, codes, chain, back)
         return loglik, table, expected
 
+    def _blurred(self, own: Params, rng: np.random.Generator) -> dict[str, Any]:
+        """Each state's start, moved a random part of the way towards the fit of all the rows.
+
+        With few distinct values, a partition gives each state one value, and EM stays there.
+        """
+        table = self.mixture.observed_data.table
+        whole = self.family.weighted_fit(table, np.tile(table.weights[:, None], self.components))
+        kept = rng.uniform(0.1, 0.95, self.components)
+        blurred = dict(own)
+        for name in (name for name in own if name not in self.family.shared):
+            blurred[name] = whole[name] + (kept * np.transpose(own[name] - whole[name])).T
+        return blurred
+
     def _maximised(self, expected: Any, params: Params) -> Params:
         return self.m_step(expected, *self.family.expect(self.mixture.observed_data, params))
 
@@ -341,7 +413,11 @@ class HiddenMarkov(Model):
         own = self.family.spaces(data, self.components)
         self.parameters = _chain_spaces(self.components) | own
         vars(self).pop("parameter_layout", None)
-        if self.components > 1 and len(self.observed_data.derived(series.ordered)[1]) == data.rows:
+        if self.components > data.rows:
+            raise InputError(
+                f"{data.rows} observed steps are too few for {self.components} states."
+            )
+        if self.components > 1 and len(self.observed_data.derived(series.ordered)[1]) == self.n:
             raise InputError("Every sequence has one row, so no transition is seen. Use a mixture.")
 
 
@@ -356,6 +432,19 @@ def shares(counts: Array) -> Array:
     return np.asarray(counts / counts.sum(axis=-1, keepdims=True))
 
 
+def _with_gaps(kind: str) -> str:
+    return kind if "gaps" in kind or kind == "group" else f"{kind} with gaps"
+
+
+def _is_list_of_sequences(y: Any, kind: str) -> bool:
+    """Whether each entry of a list is a sequence, and not one row of a matrix."""
+    if not (isinstance(y, list | tuple) and y and all(np.ndim(each) for each in y)):
+        return False
+    if "matrix" not in kind:
+        return len(y[0]) > 1
+    return kind.startswith("category") and max(map(len, y)) > len(y)
+
+
 def _chain_spaces(count: int) -> dict[str, space.Space]:
     return {"initial": space.proportions.of(count), "transitions": space.stochastic(count)}
 
@@ -368,5 +457,5 @@ def _draw(family: Family, data: Data, params: Params, rng: np.random.Generator) 
         state = -1
         states[rows] = [state := bisect(edges[state], u) for u in rng.random(len(rows)).tolist()]
     own = {name: params[name] for name in family.parameters_for(data)}
-    y = draw_given(family, series.unlinked(data), own, states, rng)
-    return {**data.columns, "y": y, "state": states + 1}
+    y = draw_given(family, series.emitted(data), own, states[series.observed(data)], rng)
+    return {**data.columns, "y": series.among_steps(data, y), "state": states + 1}

@@ -1,6 +1,7 @@
 """A finite mixture over any family."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import Any, Self, cast
 
@@ -11,6 +12,7 @@ from embook._typing import Array, Params
 from embook.core import space
 from embook.core.contract import stands
 from embook.core.data import Data
+from embook.core.gaps import has_gaps, never_seen, unseen_columns
 from embook.core.layout import as_arrays
 from embook.core.protocols import Flaw, Kernel, Sweeps, Units
 from embook.core.sketch import EXACT_UP_TO, sketch
@@ -54,7 +56,12 @@ class Mixture(Model):
         self.family = as_family(family)
         self.column_kinds = kinds_for(self.family, columns)
         super().__init__(y=y, weights=weights, **columns)
-        self.family.check_rows(self.observed_data)
+        data = self.observed_data
+        if data.blank.any():
+            # A row with nothing observed tells nothing, so it counts as seen no times.
+            data = replace(data, frequencies=np.where(data.blank, 0.0, data.weights))
+            vars(self).update(observed_data=data, weights=data.weights, n=data.n)
+        self.family.check_rows(data)
         self._resize(components)
 
     def log_components(self, params: Params) -> Array:
@@ -124,7 +131,15 @@ class Mixture(Model):
         return model
 
     def caveats_on(self, params: Params) -> list[str]:
-        return self.family.caveats_on(self.observed_data, self.components)
+        data = self.observed_data
+        found = [*self.caveats_on_rows(), *self.family.caveats_on(data, self.components)]
+        if has_gaps(data):
+            labels = np.concatenate([part.e_step(params).argmax(1) for part in self.in_parts()])
+            found += never_seen(data, unseen_columns(data, labels, self.components))
+        return found
+
+    def caveats_on_rows(self) -> list[str]:
+        return self.family.caveats_on_rows(self.observed_data)
 
     def summary_title(self) -> str:
         name = f"{type(self.family).__name__ * (type(self) is Mixture)}{type(self).__name__}"
@@ -222,6 +237,10 @@ class Mixture(Model):
     def _has_family_density(self) -> bool:
         return type(self).log_components is Mixture.log_components
 
+    def components_to_check(self) -> int:
+        """How many components the rows must be able to tell apart."""
+        return self.components
+
     def _sketch(self) -> Self:
         return self.with_data(self.stand_in()[0])
 
@@ -230,6 +249,6 @@ class Mixture(Model):
         self.components = count = whole_number("components", components, 1, MAX_COMPONENTS)
         self.parameters = {"weights": space.simplex.of(count), **family.spaces(data, count)}
         vars(self).pop("parameter_layout", None)
-        family.check(data, count)
+        family.check(data, self.components_to_check())
         if not stands(family, "steps_proved"):
             try_out(family, data.seen(), count)

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from embook._typing import Params, Seed
+from embook.core.gaps import has_gaps, never_seen, unseen_columns
 from embook.families import MultivariateNormal
 from embook.fit import Fit
+from embook.fitting.result import emit
 from embook.models.mixture import Mixture
 from embook.models.samples import mixture_sample
 
@@ -29,7 +31,12 @@ class MultivariateFit(Fit):
             ((filled, _),) = model.family.expect(part.observed_data, self.params)
             means = np.einsum("ik,kji->ij", part.e_step(self.params), filled)
             parts.append(np.where(np.isnan(part.y), means, part.y))
-        data = model.observed_data
+        data, fitted = model.observed_data, self.model.observed_data
+        if has_gaps(data) and has_gaps(fitted):
+            unseen = unseen_columns(fitted, self.labels().to_numpy() - 1, model.components)
+            if unseen.any():
+                members = self.labels(*rows).to_numpy() - 1 == np.arange(len(unseen))[:, None]
+                emit(tuple(never_seen(fitted, unseen & (members @ np.isnan(data["y"])))))
         return pd.DataFrame(np.vstack(parts), data.index, data.headers["y"])
 
     def plot(self, ax: Any = None, *, columns: Sequence[str] | None = None) -> Any:

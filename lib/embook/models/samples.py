@@ -48,8 +48,15 @@ def mixture_sample(
 
 
 def blank_rows(family: Family, params: Params, n: int, **columns: Any) -> Data:
-    """Rows to draw into. A matrix is as wide as the family's first parameter."""
+    """Rows to draw into. A matrix is as wide as the family's first parameter.
+
+    Categories are one column, with the labels 1, 2, 3…
+    """
     shape, kinds = [whole_number("n", n, 1, MAX_SIMULATED_ROWS)], kinds_for(family, columns)
+    if kinds["y"].startswith("category"):
+        labels = range(1, np.shape(params.get("probabilities", [1]))[-1] + 1)
+        y = pd.Categorical.from_codes(np.zeros(shape, int), pd.Index(labels))
+        return Data.read({"y": y, **columns}, None, kinds)
     if "matrix" in kinds["y"]:
         first = next(
             iter(family.parameters_for(Data({"y": np.ones((1, 1))}, headers={"y": ["y"]})))
@@ -61,7 +68,9 @@ def blank_rows(family: Family, params: Params, n: int, **columns: Any) -> Data:
 def as_frame(drawn: Params, data: Data) -> pd.DataFrame:
     columns: dict[str, Any] = {}
     for key, values in drawn.items():
-        if (names := data.headers.get(key)) is not None:
+        if data.kinds.get(key, "").startswith("category"):
+            columns[key] = np.take(data.categories[key][0], values[:, 0].astype(int))
+        elif (names := data.headers.get(key)) is not None:
             # An intercept comes first, and has no header.
             columns |= dict(zip(names, values.T[values.shape[1] - len(names) :], strict=True))
         else:

@@ -1,13 +1,17 @@
 """Rows that come in order, in one sequence or several. Ask through `Data.derived`."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from embook._typing import Array
-from embook.core.columns import read_column
+from embook.core.columns import place_of, read_column
 from embook.core.data import Data
+from embook.core.time_order import out_of_order
+from embook.errors import InputError
 
 KEY = "sequences"
 _STRETCHES = 8
@@ -28,11 +32,69 @@ def split(data: Data) -> list[Array]:
 
 
 def unlinked(data: Data) -> Data:
-    """The columns that a family sees."""
+    """Every row, without the column that says which sequence it belongs to."""
     if KEY not in data.columns:
         return data
     names = {key: name for key, name in data.names.items() if key != KEY}
     return replace(data, columns={k: data[k] for k in data.columns if k != KEY}, names=names)
+
+
+def observed(data: Data) -> Array | slice:
+    """The steps that are not missing."""
+    return np.flatnonzero(~data.blank) if data.blank.any() else slice(None)
+
+
+def emitted(data: Data) -> Data:
+    """What a family sees: the steps that are not missing, each on its own."""
+    rows, steps = data.derived(unlinked), data.derived(observed)
+    if not isinstance(steps, slice):
+        index = steps if data.index is None else data.index[steps]
+        rows = replace(rows.take(steps), index=pd.Index(index) if data.index is None else index)
+    # Whole numbers were read as floats, to make room for NaN.
+    whole = {
+        k: rows[k].astype(np.int64) for k in rows.columns if "integer" in rows.kinds.get(k, "")
+    }
+    return replace(rows, columns={**rows.columns, **whole}) if whole else rows
+
+
+def among_steps(data: Data, values: Array, missing: float = np.nan) -> Array:
+    """An entry for every step, from one for each step that is not missing."""
+    if isinstance(steps := data.derived(observed), slice):
+        return values
+    spread = np.full((data.rows, *values.shape[1:]), missing)
+    spread[steps] = values
+    return spread
+
+
+def require_complete(data: Data, kinds: Mapping[str, str]) -> None:
+    """Refuse a gap in a step that is not missing, unless the family's `kinds` allow one there."""
+    for key in (key for key, kind in kinds.items() if "gaps" not in kind):
+        gaps = np.isnan(data[key]).reshape(data.rows, -1) & ~data.blank[:, None]
+        for row, column in np.argwhere(gaps)[:1]:
+            # An intercept comes first and has no header, so count from the end.
+            name = data.headers.get(key, [data.names[key]])[column - gaps.shape[1]]
+            raise InputError(
+                f"Column {name!r} has nan at {place_of(data.index, [row])}: it may be missing "
+                f"only where all of {data.names['y']!r} is."
+            )
+
+
+def continues(data: Data, earlier: Data) -> bool:
+    """Whether these rows begin with all the earlier ones, in the same sequences."""
+    if data is earlier:
+        return True
+    mine, theirs = (each.columns.get(KEY, np.zeros(each.rows)) for each in (data, earlier))
+    pairs = [(mine, theirs), *((data[k], earlier[k]) for k in earlier.columns if k != KEY)]
+    return all(np.array_equal(new[: len(old)], old, equal_nan=True) for new, old in pairs)
+
+
+def misordered(data: Data) -> list[str]:
+    """A warning if the index of the rows holds times, and they are not in order."""
+    if data.index is None:
+        return []
+    levels = [data.index.get_level_values(i) for i in range(data.index.nlevels)]
+    titles = [f"The index {level.name!r}" if level.name else "The index" for level in levels]
+    return out_of_order(dict(zip(titles, levels, strict=True)), data.columns.get(KEY), None)
 
 
 def linked(data: Data, labels: Any) -> Data:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from embook._typing import Array
@@ -75,15 +76,17 @@ def successes(fit: Any, ax: Axes) -> Axes:
 
 
 def profiles(fit: Any, ax: Axes) -> Axes:
-    """Each latent class's probability in each column."""
-    names = fit.model.observed_data.headers["y"]
+    """Each latent class's probability in each column, or of each category."""
+    names = fit.model.parameters["probabilities"].columns
     for j, chances in enumerate(fit.params["probabilities"]):
         label = f"component {j + 1} ({fit.params['weights'][j]:.0%})"
         ax.plot(chances, linestyle=_DASHES[j % len(_DASHES)], label=label, **_look(j))
     slant: Any = {"rotation": 45, "ha": "right"} if len("".join(names)) > 50 else {}
     ax.set_xticks(range(len(names)), names, parse_math=False, **slant)
     ax.set_ylim(-0.03, 1.03)
-    return _labelled(ax, "column", "probability", True)
+    return _labelled(
+        ax, "category" if fit.model.observed_data.categories else "column", "probability", True
+    )
 
 
 def states(fit: Any, ax: Axes, order: Array) -> Axes:
@@ -99,8 +102,11 @@ def states(fit: Any, ax: Axes, order: Array) -> Axes:
     for edge in np.flatnonzero(np.diff(getattr(shown, "sequences", [0])[: len(path)])):
         ax.axvline(edge + 1.5, color=_DATA, linestyle=":", linewidth=1, zorder=0)
     ax.plot(time, y, color=_DATA, linewidth=1, zorder=1)
-    means = {j: np.nanmean(y[path == j]) for j in np.unique(path)}
-    if np.count_nonzero(np.diff(path)) <= _MOST_SWITCHES:
+    means = pd.Series(y).groupby(path).mean()
+    if "y" in data.categories:
+        labels = [str(label) for label in data.categories["y"][0]]
+        ax.set_yticks(range(len(labels)), labels, parse_math=False)
+    elif np.count_nonzero(np.diff(path)) <= _MOST_SWITCHES:
         ax.step(time, [means[j] for j in path], where="mid", color=_INK, linewidth=1, label="path")
     _scatter(ax, time, y, path, fit.model.components, "state")
     across += f" (the first {len(path):,} of {data.rows:,})" * (len(path) < data.rows)

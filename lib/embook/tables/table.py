@@ -41,7 +41,7 @@ class Table:
         self.names = list(layout.columns)
         self._header_line = layout.header_line
         self._columns = Columns(layout.body, layout.columns, separator, options)
-        self._count_blank_lines()
+        self._blank_lines = self._find_blank_lines()
         self._set_summaries_aside()
 
     def _split(self, content: bytes | str) -> tuple[Layout, str | None]:
@@ -52,14 +52,13 @@ class Table:
         text = Text(as_utf8(content, options, self.notes), options)
         return find_layout(text.head, text.body, text.separator, options, *said), text.separator
 
-    def _count_blank_lines(self) -> None:
-        """With one column, a blank line is all that shows of a missing value."""
+    def _find_blank_lines(self) -> NDArray[np.intp]:
+        """The lines between the header and the last row that hold nothing."""
         lines = self._lines
-        if len(self.names) == 1:
-            top = self._header_line + 1 if self._header_line else lines[0]
-            skipped = sum(top <= line < lines[-1] for line in set(self._options.skip))
-            if blank := lines[-1] - top + 1 - len(lines) - skipped:
-                self.warnings.append(f"left out {blank:,} blank line{'s' * int(blank > 1)}")
+        top = self._header_line + 1 if self._header_line else lines[0]
+        if lines[-1] - top + 1 == len(lines):
+            return lines[:0]
+        return np.setdiff1d(np.arange(top, lines[-1]), [*lines, *self._options.skip])
 
     def _set_summaries_aside(self) -> None:
         options = self._options
@@ -117,6 +116,18 @@ class Table:
         """A column's numbers, with no complaint about it and no note of it."""
         return self._columns.read(name)
 
+    def column(self, name: str) -> pd.Series:
+        """A column's numbers or its labels, by line, with no complaint about it."""
+        values = self.peek(name).values if name in self.numeric_names else self._levels(name)
+        return pd.Series(values, pd.Index(self._lines, name="line"), name=name)
+
+    def row_names(self) -> pd.Series | None:
+        """The first column, if it was set aside for holding the names of the rows."""
+        body = self._columns.body
+        if 0 in self._columns.places.values() or body.parsed(0) is not None:
+            return None
+        return pd.Series(body.column(0), pd.Index(self._lines, name="line"))
+
     def find(self, wanted: str) -> str:
         """The file's spelling of a column name."""
         found = matching(wanted, self.names)
@@ -136,11 +147,13 @@ class Table:
         *,
         categories: Collection[str] = (),
         gaps: Collection[str] = (),
+        steps: bool = False,
     ) -> pd.DataFrame:
         """Those columns as numbers (or else every column), without the incomplete rows.
 
         The columns named in ``categories`` stay text. Those in ``gaps`` keep their gaps as NaN,
-        so long as the row has a value in one of them.
+        so long as the row has a value in one of them. If the rows are ``steps`` in time, they
+        are kept even with none.
         """
         with self.blamed():
             if wanted is None:
@@ -160,7 +173,36 @@ class Table:
             order = self.names if wanted is None else wanted
             index = pd.Index(self._lines, name="line", copy=False)
             frame = pd.DataFrame({name: columns[name] for name in order}, index, copy=twice)
+            if steps:
+                return self._as_steps(frame, list(gaps))
+            if len(self.names) == 1:
+                # With one column, a blank line is all that shows of a missing value.
+                self._warn_of_blank_lines()
             return self._complete(frame, list(dict.fromkeys(needed)), list(gaps))
+
+    def _warn_of_blank_lines(self) -> None:
+        if count := len(self._blank_lines):
+            self.warnings.append(f"left out {count:,} blank line{'s' if count > 1 else ''}")
+
+    def _as_steps(self, frame: pd.DataFrame, data: list[str]) -> pd.DataFrame:
+        """With a row of NaN for each step at which nothing in the `data` was observed."""
+        if frame[data].isna().all(axis=None):
+            self._complete(frame, data, data)  # which refuses them, and says why
+        kept = self._complete(frame, [name for name in frame if name not in data], [])
+        # A file of nothing but the data has no other way to show a missing step.
+        spaced_out = np.diff(self._lines).min(initial=2) > 1
+        if len(data) == len(self.names) and not spaced_out:
+            kept = kept.reindex(kept.index.union(pd.Index(self._blank_lines, name="line")))
+            if count := len(self._blank_lines):
+                blank = "a blank line is" if count == 1 else f"{count:,} blank lines are each"
+                self.notes.append(f"{blank} a missing step")
+        else:
+            self._warn_of_blank_lines()
+        if len(kept) < len(frame) + len(self._blank_lines):
+            self.warnings.append(
+                "the rows on either side of one that was left out count as neighbours"
+            )
+        return kept
 
     def _complete(self, frame: pd.DataFrame, needed: list[str], gaps: list[str]) -> pd.DataFrame:
         missing = {name: frame[name].isna().to_numpy() for name in needed}
