@@ -66,7 +66,8 @@ $(BIN)/pip:
 		"embook needs Python 3.11 or later; name one, as in: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.has-%: pyproject.toml requirements.lock | $(BIN)/pip
+$(VENV)/.has-%: pyproject.toml requirements.lock $(wildcard requirements.txt) | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check \
-		--constraint requirements.lock --editable ".[$(extras-$*)]"
+		--constraint requirements.lock --editable ".[$(extras-$*)]" \
+		$(addprefix --requirement=,$(wildcard requirements.txt))
 	@touch $@

@@ -1,8 +1,10 @@
 """A download runs to its end where embook is not installed."""
 
 import functools
+import importlib.util
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -24,6 +26,7 @@ from embook.publish.book import Book
 from embook.publish.extension import deliberate, first_cell, needs
 from embook.publish.extension.hosting import BRANCH, Hosting
 from embook.publish.files import TEMPLATES
+from embook.publish.init import init
 
 # Read as code or as markup, this folder's name would break the cell.
 FOLDER = 'it\'s "a" <b>ook'
@@ -34,6 +37,7 @@ import numpy as np
 import embook as em
 import embook.derive as d
 from helper import scale
+import ownpackage
 
 x = d.positive("x")
 waits = scale * np.loadtxt("data/my waits.txt")
@@ -100,6 +104,13 @@ print(open("key.txt").read())
 print("the end", em.__file__)
 ```
 """
+REQUIREMENTS = """\
+ownpackage>=1  # mine
+numpy
+embook[book]
+--extra-index-url https://me:hushword@example.org/simple
+private @ https://me:hushword@example.org/private.whl
+"""
 FILES = {
     "helper.py": "scale = 2\n",
     "data/my waits.txt": "1\n2\n4\n",
@@ -129,7 +140,11 @@ def sources(small_book, server, tmp_path_factory):
         "repository": {"url": "https://github.com/owner/name.git"},
     }
     (book.root / "_config.yml").write_text(book.read("_config.yml") + yaml.dump(addresses))
+    (book.root / "lib").mkdir()
+    (book.root / "lib/ownpackage.py").touch()
+    (book.root / "requirements.txt").write_text(REQUIREMENTS)
     said = book.embook("build", "--no-solutions")
+    assert re.findall(r"requirements.txt:(\d) is not a package", said) == ["4", "5"]
     assert "waits.md is published with data/my waits.txt, helper.py" in said
     assert "no workflow here pushes it" in said
     return Path(shutil.copytree(book.root / "_build/html", server[0] / FOLDER)) / "_sources"
@@ -137,18 +152,25 @@ def sources(small_book, server, tmp_path_factory):
 
 @pytest.fixture
 def run_all(tmp_path, monkeypatch):
-    """Runs a notebook in a new environment, which borrows all but embook from this one."""
+    """Runs a notebook in a new environment, which borrows all but embook and pip."""
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "env"], check=True)
     (packages,) = tmp_path.glob("env/lib/*/site-packages")
     for each in Path(sysconfig.get_path("purelib")).iterdir():
-        if "embook" not in each.name and each.name != "__pycache__":
+        if not re.match(r".*embook|__pycache__|pip\b", each.name):
             (packages / each.name).symlink_to(each)
     argv = [str(tmp_path / "env/bin/python"), "-m", "ipykernel_launcher", "-f", "{connection_file}"]
     (tmp_path / "kernels/empty").mkdir(parents=True)
     (tmp_path / "kernels/empty/kernel.json").write_text(json.dumps({"argv": argv}))
     (tmp_path / "work").mkdir()
     monkeypatch.delenv("PYTHONPATH", raising=False)
-    monkeypatch.delenv("PIP_FIND_LINKS", raising=False)
+    with zipfile.ZipFile(tmp_path / "ownpackage-1-py3-none-any.whl", "w") as own:
+        own.writestr("ownpackage.py", "")
+        own.writestr("ownpackage-1.dist-info/RECORD", "")
+        own.writestr("ownpackage-1.dist-info/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true")
+        own.writestr(
+            "ownpackage-1.dist-info/METADATA", "Metadata-Version: 2.1\nName: ownpackage\nVersion: 1"
+        )
+    monkeypatch.setenv("PIP_FIND_LINKS", str(tmp_path))
     monkeypatch.setenv("PIP_NO_INDEX", "1")
     monkeypatch.setenv("PATH", os.defpath)
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
@@ -175,7 +197,13 @@ def test_a_download_installs_embook_and_only_a_false_claim_stops_it(sources, run
         run_all(notebook)
     outputs = [output for cell in notebook.cells[:-1] for output in cell.get("outputs", ())]
     printed = "".join(output.get("text", "") for output in outputs)
-    for text in ("Installing", "14.0", "InputError: ", "UsageError: ", "usage: embook"):
+    for text in (
+        "Installing embook, ownpackage.",
+        "14.0",
+        "InputError: ",
+        "UsageError: ",
+        "usage: embook",
+    ):
         assert text in printed
     assert f"the end {tmp_path / 'env'}" in printed
     assert any("image/png" in output.get("data", ()) for output in outputs)
@@ -183,7 +211,7 @@ def test_a_download_installs_embook_and_only_a_false_claim_stops_it(sources, run
 
 def test_a_wheel_beside_the_notebook_needs_no_address(sources, run_all, tmp_path):
     shutil.copy(sources / wheel.name(), tmp_path / "work")
-    code = f"{Path(first_cell.__file__).read_text()}\n_prepare({wheel.name()!r}, [], [], '')"
+    code = f"{Path(first_cell.__file__).read_text()}\n_prepare({wheel.name()!r}, [], [], '', [])"
     cells = [nbformat.v4.new_code_cell(source) for source in (code, "!embook init copy")]
     run_all(nbformat.v4.new_notebook(cells=cells))
     assert "has no pages to copy" in "".join(output.text for output in cells[1].outputs)
@@ -211,7 +239,8 @@ def test_the_buttons_open_what_the_workflow_pushes(sources, tmp_path):
     environment = os.environ | {"REMOTE": str(remote)}
     subprocess.run(["bash", "-ec", job["steps"][-1]["run"]], cwd=tmp_path, env=environment)
     subprocess.run(["git", "clone", "-qb", BRANCH, remote, tmp_path / "clone"], check=True)
-    required = (tmp_path / "clone/binder/requirements.txt").read_text().strip()
+    required, *own = (tmp_path / "clone/binder/requirements.txt").read_text().split()
+    assert own == ["ownpackage>=1", "numpy"]
     for name in ("homework/waits.ipynb", "homework/helper.py", required):
         assert (tmp_path / "clone" / name).is_file()
 
@@ -233,11 +262,48 @@ def test_the_first_cell_tries_each_address_and_replaces_nothing(server, tmp_path
     for name in ("mine.csv", "new.csv"):
         (server[0] / name).write_text("served")
     Path("mine.csv").write_text("mine")
-    first_cell._prepare("unused", ["mine.csv", "new.csv"], [f"{server[1]}gone/", server[1]], "")
+    first_cell._prepare("unused", ["mine.csv", "new.csv"], [f"{server[1]}gone/", server[1]], "", [])
     assert [Path(name).read_text() for name in ("mine.csv", "new.csv")] == ["mine", "served"]
     for addresses, reason in (([], "no address"), ([server[1]], "404")):
         with pytest.raises(FileNotFoundError, match=f"(?s)download menu.*{reason}"):
-            first_cell._prepare("unused", ["lost.csv"], addresses, "")
+            first_cell._prepare("unused", ["lost.csv"], addresses, "", [])
+
+
+def test_without_pip_the_first_cell_uses_uv_or_says_how_to(tmp_path, monkeypatch):
+    find_spec = importlib.util.find_spec
+    monkeypatch.setattr(importlib.util, "find_spec", lambda x: None if x == "pip" else find_spec(x))
+    monkeypatch.setattr(sys, "executable", shutil.which("false"))
+    monkeypatch.setenv("PATH", str(tmp_path))
+    packages = [("pytest", "pytest"), ("ownpackage", "ownpackage>=1")]
+    with pytest.raises(RuntimeError, match=r"(?s)has no pip.*uv pip install --python"):
+        first_cell._prepare("unused", [], [], "", packages)
+    (tmp_path / "uv").write_text('#!/bin/sh\necho "$@" > "$0.asked"\n')
+    (tmp_path / "uv").chmod(0o755)
+    first_cell._prepare("unused", [], [], "", packages)
+    asked = (tmp_path / "uv.asked").read_text()
+    assert asked == f"pip install --python {sys.executable} --quiet ownpackage>=1\n"
+
+
+def test_a_workflow_that_would_not_install_the_books_packages_is_pointed_out(tmp_path):
+    init(tmp_path)
+    (tmp_path / "requirements.txt").write_text("statsmodels\r\n", encoding="utf-16")
+    assert Hosting.read(Book(tmp_path), "").notes == ()
+    (tmp_path / ".github/workflows/book.yml").write_text('- run: pip install "./vendor/embook-0"')
+    assert "-r requirements.txt" in Hosting.read(Book(tmp_path), "").notes[0]
+
+
+def test_the_site_and_its_wheel_carry_the_licences_of_what_is_in_them(sources):
+    site = sources.parent
+    page = BeautifulSoup((site / "homework/waits.html").read_text("utf-8"), "html.parser")
+    notice = site / "homework" / page.find("a", string="Licences")["href"]
+    text = notice.read_text("utf-8")
+    for owner in ("MathJax", "Mike Bostock", "Sphinx team", "MASS", "The embook authors"):
+        assert owner in text
+    assert "without a licence file" not in text
+    assert all((notice.parent / name).is_file() for name in re.findall(r"\S+\d\.txt", text))
+    assert "Apache License" in (site / "_static/mathjax/LICENSE").read_text()
+    with zipfile.ZipFile(sources / wheel.name()) as archive:
+        assert "mixtools" in archive.read("embook/datasets/NOTICE.txt").decode()
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,9 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from embook import datasets
 from embook.publish import browser
-from embook.publish.files import TEMPLATES
+from embook.publish.files import PACKAGE, TEMPLATES
 
 
 @pytest.fixture
@@ -21,21 +22,59 @@ def project(checkout):
 
 def test_the_conda_environment_matches_pyproject(checkout, project):
     *packages, pip = yaml.safe_load((checkout.root / "environment.yml").read_text())["dependencies"]
-    assert packages == [f"python{project['requires-python']}", *project["dependencies"], "pip"]
+    # The markers concern wheels, which conda does not use.
+    everywhere = [line for line in project["dependencies"] if not Requirement(line).marker]
+    assert packages == [f"python{project['requires-python']}", *everywhere, "pip"]
     assert pip == {"pip": ["--editable .[book]"]}
 
 
-def test_the_lock_holds_only_versions_and_satisfies_pyproject(checkout, project):
+def applies(requirement, system, machine, python):
+    environment = {"sys_platform": system, "platform_machine": machine}
+    environment |= {"python_version": python, "python_full_version": f"{python}.7"}
+    return not requirement.marker or requirement.marker.evaluate(environment)
+
+
+@pytest.mark.parametrize("python", ["3.11", "3.13"])
+@pytest.mark.parametrize(
+    ("system", "machine"),
+    [("linux", "x86_64"), ("darwin", "x86_64"), ("darwin", "arm64"), ("win32", "AMD64")],
+)
+def test_the_lock_holds_only_versions_and_satisfies_pyproject(
+    checkout, project, system, machine, python
+):
     locked = {}
     for line in (checkout.root / "requirements.lock").read_text().splitlines():
         match = re.fullmatch(r"([a-z0-9-]+)==([\w.]+)( ; [^/]+)?", line)
         assert match, line
-        locked.setdefault(match[1], []).append(match[2])
+        if applies(Requirement(line), system, machine, python):
+            assert locked.setdefault(match[1], match[2]) == match[2], line
     extras = [line for extra in project["optional-dependencies"].values() for line in extra]
     for wanted in map(Requirement, project["dependencies"] + extras):
-        versions = locked.get(canonicalize_name(wanted.name))
-        assert versions, f"{wanted} is not locked; run `make lock`"
-        assert all(version in wanted.specifier for version in versions), wanted
+        if applies(wanted, system, machine, python):
+            version = locked.get(canonicalize_name(wanted.name))
+            assert version, f"{wanted} is not locked; run `make lock`"
+            assert version in wanted.specifier, wanted
+    is_intel_mac = (system, machine) == ("darwin", "x86_64")
+    assert (locked["numba"] == "0.62.1") == is_intel_mac
+
+
+def test_each_package_whose_internals_are_used_has_an_upper_bound(checkout, project):
+    manual = (checkout.root / "book/contributing.md").read_text(encoding="utf-8")
+    listed = re.findall(r"^\| `([a-z-]+)` \|", manual.partition("## Other packages")[2], re.M)
+    assert {"myst-nb", "nbval", "sphinx"} <= set(listed)
+    wanted = map(Requirement, project["optional-dependencies"]["book"])
+    bounded = {x.name for x in wanted if any(spec.operator == "<" for spec in x.specifier)}
+    assert bounded == set(listed)
+
+
+def test_the_notice_accounts_for_every_data_set():
+    notice = (PACKAGE / "datasets/NOTICE.txt").read_text(encoding="utf-8")
+    from_r = re.findall(r"^  (\S.*)\n +From .*?package (\w+)", notice, re.MULTILINE)
+    packages = {name: package for names, package in from_r for name in names.split(", ")}
+    for name in datasets.names():
+        assert name in notice
+        credited = re.search(r"in R's (\w+) package", datasets.describe(name))
+        assert packages.get(name) == (credited and credited[1])
 
 
 def test_both_workflows_fit_githubs_schema(checkout):

@@ -11,6 +11,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
+from embook._console import SPELL_OUT
 from embook.cli import fit_options
 from embook.errors import EmbookError, InputError
 from embook.publish import commands as book_commands
@@ -58,9 +59,10 @@ def _complain(message: object, code: int) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A column name that the terminal cannot encode must not cost the user the result.
-        sys.stdout.reconfigure(errors="backslashreplace")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A symbol or a name that the terminal cannot encode must not cost the user the result.
+            stream.reconfigure(errors=SPELL_OUT)
     try:
         parser = _parser()
         args = parser.parse_args(argv)

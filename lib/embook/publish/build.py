@@ -9,6 +9,7 @@ from pathlib import Path
 from embook.errors import EmbookError
 from embook.publish import cache, gate
 from embook.publish.book import Book
+from embook.publish.requirements import Requirements
 
 _FOLDERS, _RECORD, _SPARE = ("html", ".doctrees"), "rendered", ".passed"
 # The slowest to load of what the rendering needs.
@@ -82,7 +83,7 @@ def _render(book: Book, admitted: Sequence[gate.Admitted], solutions: bool) -> N
             shutil.rmtree(book.html, ignore_errors=True)
         raise EmbookError("the build failed, for the reasons above")
     if setting:
-        (book.built / _RECORD).write_text(setting)
+        (book.built / _RECORD).write_text(setting, "utf-8")
     shutil.rmtree(book.built / _SPARE, ignore_errors=True)
 
 
@@ -94,7 +95,7 @@ def _start_from_last_pass(book: Book, setting: str | None) -> None:
 
     def has_passed(place: Path) -> bool:
         is_whole = all((place / name).exists() for name in (*_FOLDERS, _RECORD))
-        return is_whole and (place / _RECORD).read_text() == setting
+        return is_whole and (place / _RECORD).read_text("utf-8") == setting
 
     def clear(place: Path) -> None:
         (place / _RECORD).unlink(missing_ok=True)
@@ -124,4 +125,5 @@ def _start_from_last_pass(book: Book, setting: str | None) -> None:
 def _setting(book: Book) -> str:
     """Whatever bears on every page: the software, the settings, and which pages there are."""
     settings = [book.settings(name) for name in ("_config.yml", "_toc.yml")]
-    return hashlib.sha256(repr([cache.software(), settings, book.contents()]).encode()).hexdigest()
+    whole = [cache.software(), settings, Requirements.read(book.root), book.contents()]
+    return hashlib.sha256(repr(whole).encode()).hexdigest()

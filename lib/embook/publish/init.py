@@ -25,10 +25,11 @@ def write_book(folder: Path, pages: dict[str, bytes]) -> None:
         (".github/workflows/book.yml", "workflow.yml"),
         (".gitignore", "gitignore"),
         ("README.md", "readme.md"),
+        ("requirements.txt", "requirements.txt"),
     ):
         files[name] = (TEMPLATES / template).read_bytes().replace(b"WHEEL", vendored.encode())
     # A new repository often has these already, and the book works without ours.
-    for name in (".gitignore", "README.md"):
+    for name in (".gitignore", "README.md", "requirements.txt"):
         if os.path.lexists(folder / name):
             print(f"kept your {name}")
             del files[name]

@@ -15,7 +15,6 @@ from typing import Any, Self
 import yaml
 from myst_nb.core.read import (
     MystMetadataParsingError,
-    _LoadFileParsingError,
     is_myst_markdown_notebook,
     read_myst_markdown_notebook,
 )
@@ -25,6 +24,7 @@ from embook.publish.displayed import Display, blocks, displays
 from embook.publish.outputs import Output
 
 MAY_RAISE = "raises-exception"
+_LOAD = "embook-load"
 
 # Code that only shows the role is matched too, so that it is passed over.
 _EVAL = re.compile(r"(?<!`)``(?!`).+?``|\{eval\}`(?P<expression>[^`]+)`")
@@ -55,10 +55,8 @@ class Page:
         docname = path.relative_to(root).with_suffix("").as_posix()
         text = text_of(path) if text is None else text
         try:
-            notebook = read_myst_markdown_notebook(
-                text or "\n<!-- -->", add_source_map=True, path=path
-            )
-        except (MystMetadataParsingError, _LoadFileParsingError) as error:
+            notebook = _notebook(path, text)
+        except (MystMetadataParsingError, InputError) as error:
             raise InputError(f"{docname}.md: {error}") from error
         cells = [*_cells(notebook, text.splitlines(), path.stem)]
         if is_myst_markdown_notebook(text) and any(x.typed and x.typed.is_claim for x in cells):
@@ -117,6 +115,25 @@ def text_of(path: Path) -> str:
         return path.read_text(encoding="utf-8-sig")
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not UTF-8; save it with that encoding") from error
+
+
+def _notebook(path: Path, text: str) -> Any:
+    """MyST-NB would read a cell's ``:load:`` file in the locale's encoding, so it is read here."""
+    lines = text.split("\n")
+    for block in blocks(text) if "load:" in text else ():
+        if block.directive == "code-cell":
+            for at in range(block.lines.start + 1, block.body[1]):
+                lines[at] = re.sub(r"^(\s*:?)load:", rf"\1{_LOAD}:", lines[at])
+    source = "\n".join(lines) or "\n<!-- -->"
+    notebook = read_myst_markdown_notebook(source, add_source_map=True, path=path)
+    for cell in notebook.cells:
+        if _LOAD in cell.metadata:
+            file = path.parent / str(cell.metadata.pop(_LOAD))
+            try:
+                cell.source = text_of(file)
+            except OSError as error:
+                raise InputError(f"cannot read {file} for :load: ({error.strerror})") from error
+    return notebook
 
 
 def _roles(text: str) -> list[re.Match[str]]:

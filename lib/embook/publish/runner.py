@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 from embook import _journal
 from embook._displays import uncommented
 from embook.errors import EmbookError
+from embook.publish import requirements
 from embook.publish.book import Book
 from embook.publish.files import files_under
 from embook.publish.outputs import Message
@@ -33,6 +34,7 @@ _UNWANTED_SETTINGS = (
     "PYTHONWARNINGS",
     "PYTHONSTARTUP",
     "PYTHONOPTIMIZE",
+    "PYTHONIOENCODING",
     "PYTHONDONTWRITEBYTECODE",  # or every page would compile the library afresh
     _journal.SETTING,
 )
@@ -229,6 +231,8 @@ def _describe(page: Page, cell: Cell, result: dict[str, Any]) -> str:
     offset = min(int(within[1]), len(lines)) - 1 if within else 0
     message = f"{page.where(cell.line + offset)}: {raised['ename']}: {raised['evalue']}"
     detail = traceback if os.environ.get("EMBOOK_DEBUG") else f"    {lines[offset].strip()}"
+    if raised["ename"] == "ModuleNotFoundError":
+        detail += f"\nInstall it, and name it in {requirements.FILE} so that CI and readers get it."
     return f"{message}\n{detail}"
 
 

@@ -39,7 +39,8 @@ def _pack(package: Mapping[str, bytes]) -> bytes:
     installed = metadata.distribution("embook")
     info = f"embook-{installed.version}.dist-info"
     files = {f"embook/{path}": content for path, content in package.items()}
-    for path in ("METADATA", "entry_points.txt", "licenses/LICENSE"):
+    licences = [f"licenses/{path}" for path in installed.metadata.get_all("License-File", [])]
+    for path in ("METADATA", "entry_points.txt", *licences):
         files[f"{info}/{path}"] = (installed.read_text(path) or "").encode()
     files[f"{info}/WHEEL"] = _WHEEL.encode()
     record = [f"{path},sha256={_hash(content)},{len(content)}" for path, content in files.items()]

@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from flint import arb, ctx
+from flint import arb
 from numpy.typing import NDArray
 
 from embook.derive.checks.badges import listed, theorems
@@ -20,6 +20,7 @@ from embook.derive.evaluate.draws import Draws
 from embook.derive.evaluate.numbers import NoValue, told_apart
 from embook.derive.evaluate.numeric import Frame
 from embook.derive.evaluate.points import Point
+from embook.derive.evaluate.precision import working_precision
 from embook.derive.formulas.notation import unfold
 from embook.derive.formulas.tree import ONE, Formula
 from embook.derive.sheet import Text
@@ -187,7 +188,7 @@ def _array(
         value = point.frame.read(*cell)
         return value if value.q == 1 else arb(value) * arb(1, 2**-53)
 
-    with ctx.workprec(200):
+    with working_precision(200):
         exact = balls(point.frame)
         try:
             errors = np.array([float(x.rad()) for x in balls(Frame(rounded))])

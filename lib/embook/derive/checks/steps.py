@@ -15,7 +15,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
-from embook import _journal
+from embook import _console, _journal
 from embook.derive.checks.badges import listed
 from embook.derive.checks.meaning import meaning
 from embook.derive.checks.read_back import read_back
@@ -259,7 +259,7 @@ def show(bundle: dict[str, Any], **meant: object) -> None:
     if ipython is not None and ipython.get_ipython() is not None:
         ipython.get_ipython().display_pub.publish(bundle)
     else:
-        print(bundle["text/plain"])
+        _console.say(bundle["text/plain"])
 
 
 def label_for(name: str, label: str | None) -> str:

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from flint import arb, ctx
+from flint import arb
 
 from embook.derive.evaluate.draws import Draws, Style
 from embook.derive.evaluate.numbers import NoValue, Unclear, Value, exact, sign, told_apart
 from embook.derive.evaluate.numeric import Frame, Scope
 from embook.derive.evaluate.points import Point
+from embook.derive.evaluate.precision import working_precision
 from embook.derive.evaluate.quadrature import FINE_BITS
 from embook.derive.formulas.notation import unfold_all
 from embook.derive.formulas.tree import ONE, ZERO, Formula, Relation
@@ -52,7 +53,7 @@ def counterexample(
     indices = tuple(dict.fromkeys(claim.left.free + claim.right.free))
     tried, work, failure, tie = 0, 0, None, None
     costs: list[int] = []
-    with ctx.workprec(FINE_BITS if effort.evidence else 200):
+    with working_precision(FINE_BITS if effort.evidence else 200):
         for attempt, draws in enumerate(_candidates(shown, costs)):
             enough = tried >= effort.most or (tried >= effort.fewest and work > effort.work)
             if enough or attempt > 40 + 6 * tried or work > 100 * effort.work + 50_000 * tried:
@@ -136,7 +137,7 @@ def _verdict(
     values = [point.frame.value(side, scope) for side in (claim.left, claim.right)]
     verdicts = _entries_hold(claim.sign, values)
     if evidence and verdicts - {"holds", "fails"} and _is_closed_form(claim):
-        with ctx.workprec(_LAST_RESORT_BITS):  # a tiny quantity may be lost beside a large one
+        with working_precision(_LAST_RESORT_BITS):  # a tiny quantity may be lost beside a large one
             frame = Frame(point.frame.read)
             values = [frame.value(side, scope) for side in (claim.left, claim.right)]
             verdicts = _entries_hold(claim.sign, values)

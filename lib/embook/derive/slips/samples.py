@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from flint import arb, ctx
+from flint import arb
 from numpy.typing import NDArray
 
 from embook.derive.evaluate.draws import Draws
 from embook.derive.evaluate.numbers import NoValue, Value
 from embook.derive.evaluate.numeric import Frame, Place, Reader
 from embook.derive.evaluate.points import Point
+from embook.derive.evaluate.precision import working_precision
 from embook.derive.formulas.tree import Declaration, Formula, Relation
 
 Floats = NDArray[np.float64]
@@ -67,7 +68,7 @@ class Sample:
             return (held or {}).get(declared, self.frame.read)(declared, place)
 
         frame = Frame(read, self.frame, held) if held else self.frame
-        with ctx.workprec(_BITS):
+        with working_precision(_BITS):
             values = [frame.value(formula, scope) for scope in frame.scopes(tuple(indices))]
             return [arb(x) for value in values for x in np.array(value, dtype=object).flat]
 
@@ -102,7 +103,7 @@ def samples(given: Sequence[Relation], meter: Meter, largest: int = 4) -> Iterat
     for seed in range(_MOST_POINTS):
         sample = Sample(Draws(seed, largest_size=largest), meter)
         try:
-            with ctx.workprec(_BITS):
+            with working_precision(_BITS):
                 inside = sample.point.enter(given)
         except NoValue:
             inside = False

@@ -15,6 +15,7 @@ from embook.publish.extension import (
     ledger,
     listing,
     moving,
+    notices,
     portable,
     reader,
     rebuild,
@@ -47,6 +48,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
         portable,
         unsolved,
         moving,
+        notices,
         rebuild,
     ):
         part.setup(app)

@@ -10,6 +10,8 @@ from typing import Any, Self
 from urllib.parse import quote
 
 from embook.publish.book import Book
+from embook.publish.requirements import FILE as REQUIREMENTS
+from embook.publish.requirements import Requirements
 
 BRANCH = "embook-notebooks"
 _GITHUB = re.compile(
@@ -39,11 +41,19 @@ class Hosting:
             notes.append("html: baseurl is not a web address, so notebooks cannot fetch from it")
         if url and not github:
             notes.append("repository: url is not on GitHub, so there is no Colab or Binder button")
-        if github and not _is_pushed(book):
+        if github and BRANCH not in _workflows(book):
             notes.append(
                 f"Colab and Binder open the branch {BRANCH}, and no workflow here pushes it; "
                 "copy the job 'notebooks' from the workflow that 'embook init' writes"
             )
+        wanted, workflows = Requirements.read(book.root), _workflows(book)
+        notes += [
+            f"{REQUIREMENTS}:{line} is not a package's name and version, so notebooks and Binder "
+            "will not install it"
+            for line in wanted.unpublished
+        ]
+        if wanted.packages and "vendor/embook-" in workflows and REQUIREMENTS not in workflows:
+            notes.append(f"add '-r {REQUIREMENTS}' to the workflow's pip command, which lacks it")
         binder = _address(_setting(settings, "launch_buttons", "binderhub_url"))
         return cls(
             site, github[1] if github else None, binder or "https://mybinder.org/", (*notes,)
@@ -76,6 +86,7 @@ def _address(text: str) -> str | None:
     return f"{quote(text.rstrip('/'), safe='/:%@[]')}/" if _WEB.fullmatch(text) else None
 
 
-def _is_pushed(book: Book) -> bool:
+def _workflows(book: Book) -> str:
     folders = (folder / ".github/workflows" for folder in (book.root, *book.root.parents))
-    return any(BRANCH.encode() in path.read_bytes() for x in folders for path in x.glob("*.y*ml"))
+    paths = (path for folder in folders for path in folder.glob("*.y*ml"))
+    return "\n".join(path.read_text("utf-8", errors="replace") for path in paths)

@@ -18,6 +18,7 @@ from embook.publish.book import Book
 from embook.publish.extension import needs, reader
 from embook.publish.extension.hosting import Hosting
 from embook.publish.page import Page
+from embook.publish.requirements import Requirements
 from embook.publish.watch import stamp
 
 # Colab has a mark of its own for folded code.
@@ -56,18 +57,24 @@ def equip(app: Sphinx, page: Page, context: dict[str, Any]) -> list[Any]:
     _add_downloads(context, {"embook (.whl)": wheel.name()} | {x: folder + x for x in files})
     _add_launchers(context, where.launchers(f"{page.docname}.ipynb"))
 
+    packages = Requirements.read(Path(app.srcdir)).packages
+    explanation = _explanation(bool(where.addresses()), files, withheld)
+    if packages:
+        names = ", ".join(f"`{package.name}`" for package in packages)
+        explanation += f" The cell also installs whichever of these is missing: {names}."
     given = {
         "wheel": wheel.name(),
         "files": files,
         "addresses": where.addresses(),
         "folder": folder,
+        "packages": [(package.name, str(package)) for package in packages],
     }
     arguments = "".join(f"    {key}={value!r},\n" for key, value in given.items())
     code = f"{_FIRST_CELL.read_text('utf-8')}\n\n_prepare(\n{arguments})"
     folded = {"jupyter": {"source_hidden": True}, **FOLDED_IN_COLAB}
     return [
         nbformat.v4.new_code_cell(code, metadata=folded),
-        nbformat.v4.new_markdown_cell(_explanation(bool(where.addresses()), files, withheld)),
+        nbformat.v4.new_markdown_cell(explanation),
     ]
 
 
@@ -168,4 +175,5 @@ def _publish_library(app: Sphinx, error: Exception | None) -> None:
         binder = sources / "binder"
         binder.mkdir(exist_ok=True)
         (binder / "runtime.txt").write_text(f"{_BINDER_PYTHON}\n", "utf-8")
-        (binder / "requirements.txt").write_text(f"./{wheel.name()}\n", "utf-8")
+        wanted = [f"./{wheel.name()}", *Requirements.read(Path(app.srcdir)).packages]
+        (binder / "requirements.txt").write_text("".join(f"{x}\n" for x in wanted), "utf-8")

@@ -148,7 +148,7 @@ def main(request: str) -> None:
     trial = _Trial(*book.notebooks([job["name"]]))
     sample, seed = job["sample"], job["seed"]
     results = [*trial.formulas(sample, seed), *trial.steps(sample, seed)]
-    Path(job["answer"]).write_text(json.dumps([asdict(result) for result in results]))
+    Path(job["answer"]).write_text(json.dumps([asdict(result) for result in results]), "utf-8")
 
 
 if __name__ == "__main__":

@@ -17,7 +17,9 @@ jobs:
           python-version: "3.12"
           cache: pip
           cache-dependency-path: requirements.lock
-      - run: pip install --constraint requirements.lock "./WHEEL[book]"
+      # The pages' own packages are named in requirements.txt, which a book need not have.
+      - run: touch requirements.txt
+      - run: pip install --constraint requirements.lock "./WHEEL[book]" -r requirements.txt
       - run: embook check
       - run: embook build --no-drafts
       - uses: actions/upload-pages-artifact@v5
