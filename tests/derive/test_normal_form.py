@@ -72,7 +72,7 @@ def value(expr, point, indices):
         return gather(value(expr.parts[0], point, indices | scope) for scope in scopes)
     parts = [value(part, point, indices) for part in expr.parts]
     if expr.head == "entry":
-        found = point.frame.read(expr.tag[0], tuple(map(int, parts)))
+        found = point.frame.read(expr.tag.declared, tuple(map(int, parts)))
         return mp.mpf(int(found.p)) / int(found.q)
     if expr.head == "polygamma":
         return mp.loggamma(*parts) if expr.tag == -1 else mp.polygamma(expr.tag, *parts)

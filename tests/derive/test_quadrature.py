@@ -4,7 +4,7 @@ import pytest
 from flint import arb, ctx, fmpq
 
 from embook.derive.evaluate import numbers
-from embook.derive.evaluate.quadrature import mean
+from embook.derive.evaluate.means import Averaged, Law, mean
 
 LAWS = [
     ("Normal", fmpq(3, 2), fmpq(1, 50)),
@@ -23,7 +23,11 @@ def test_quadrature_holds_the_exact_mean_of_a_polynomial(law):
         return x**4 - 3 * x + 1
 
     with ctx.workprec(200):
-        exact, found = mean(law, polynomial, 4), arb(mean(law, polynomial))
+        stated = Law(law[0], law[1:])
+        exact, found = (
+            mean(stated, Averaged(polynomial, 4)),
+            arb(mean(stated, Averaged(polynomial))),
+        )
         assert isinstance(exact, fmpq)
         assert found.overlaps(arb(exact))
         assert found.rad() < 1e-7 * abs(found)
@@ -32,4 +36,4 @@ def test_quadrature_holds_the_exact_mean_of_a_polynomial(law):
 @pytest.mark.parametrize("function", [numbers.reciprocal, numbers.exp])
 def test_a_mean_that_is_infinite_has_no_value(function):
     with ctx.workprec(200), pytest.raises(numbers.NoValue):
-        mean(("Gamma", fmpq(1), fmpq(1, 2)), function)
+        mean(Law("Gamma", (fmpq(1), fmpq(1, 2))), Averaged(function))

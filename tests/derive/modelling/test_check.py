@@ -9,7 +9,7 @@ import embook as em
 import embook.derive as d
 from embook.derive import Sum, let, log
 from embook.derive.checks.mutation import mutate, recording
-from embook.derive.modelling.names import identifier
+from embook.derive.modelling.identifiers import identifier
 from embook.derive.sheet import fresh
 
 from . import textbook

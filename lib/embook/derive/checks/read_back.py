@@ -13,7 +13,7 @@ from embook.derive.formulas.operators import Binds
 from embook.derive.formulas.tree import ONE, SCALAR, Formula
 from embook.derive.parsing import Chain, Scope, Side, read_equations
 from embook.derive.typeset.layout import Equation, Operand, Part
-from embook.derive.typeset.names import Hold, hold_of
+from embook.derive.typeset.looks import Hold, hold_of
 from embook.errors import EmbookError
 
 _SIGNS = {r"\le": "<=", r"\ge": ">=", r"\ne": "!=", r"\sim": "~"}

@@ -53,7 +53,7 @@ def allows(domain: str, x: Value) -> bool:
     """Whether a value lies in a symbol's declared range."""
     match domain:
         case "size" | "count":
-            return bool(x.q == 1 and x >= (domain == "size"))
+            return bool(x.q == 1 and x >= (1 if domain == "size" else 0))
         case "binary":
             return x in (ZERO, ONE)
         case "probability" | "simplex":

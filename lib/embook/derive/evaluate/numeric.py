@@ -16,9 +16,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from flint import arb, fmpq
 
-from embook.derive.evaluate import linear, numbers, pieces, quadrature
+from embook.derive.evaluate import linear, means, numbers, pieces, quadrature
+from embook.derive.evaluate.means import Averaged, Law
 from embook.derive.evaluate.numbers import ONE, ZERO, Dual, NoValue, Unclear, Value
-from embook.derive.formulas.laws import ROW_LAWS, variance_by_moments
+from embook.derive.formulas.laws import ROW_LAWS
 from embook.derive.formulas.matrices import SYMMETRIC_DOMAINS
 from embook.derive.formulas.notation import Sum, components, log, unfold_all
 from embook.derive.formulas.operators import Binds
@@ -159,7 +160,7 @@ class Frame:
             case "expect":
                 return self._mean(args[0], _Laws(node, self, scope), scope)
             case "variance":
-                return self.value(_by_terms(node) or variance_by_moments(node), scope)
+                return self._variance(node, scope)
             case "integral":
                 return self._definite(node, scope)
             case "infinity":
@@ -187,8 +188,8 @@ class Frame:
             return Frame(read, self, {declared}, seen).value(body, scope)
 
         if low is not None and high is not None and (degree := _degree(body, declared)) is not None:
-            width, uniform = high - low, ("Beta", ONE, ONE)
-            return width * quadrature.mean(uniform, lambda t: integrand(low + width * t), degree)
+            width, unit = high - low, Law("Uniform", (ZERO, ONE))
+            return width * means.mean(unit, Averaged(lambda t: integrand(low + width * t), degree))
         if _nesting(node) > 2:
             raise Unclear("it has more than two integrals, one inside another")
         return quadrature.between(integrand, low, high, pieces.cuts(integrand, low, high))
@@ -269,6 +270,13 @@ class Frame:
             return self._mean_log(body.args[0], laws, scope)
         return self._integral(body, laws, scope, {})
 
+    def _variance(self, node: Formula, scope: Scope) -> Value:
+        """The mean square about the mean. The prover goes by the two moments instead."""
+        if (by_terms := _by_terms(node)) is not None:
+            return self.value(by_terms, scope)
+        body, laws = node.args[0], _Laws(node, self, scope)
+        return self._integral(body, laws, scope, {}, about=self._mean(body, laws, scope))
+
     def _mean_log(self, x: Formula, laws: _Laws, scope: Scope) -> Value:
         """Factor by factor, if each factor has a logarithm."""
         if x.is_defined:
@@ -291,9 +299,18 @@ class Frame:
         return self._integral(log(x), laws, scope, {})
 
     def _integral(
-        self, body: Formula, laws: _Laws, scope: Scope, drawn: dict[Cell, Value], effort: int = 1
+        self,
+        body: Formula,
+        laws: _Laws,
+        scope: Scope,
+        drawn: dict[Cell, Value],
+        effort: int = 1,
+        about: Value = None,
     ) -> Value:
-        """Integrate over just those random variables that the body turns out to read."""
+        """Integrate over just those random variables that the body turns out to read.
+
+        With ``about``, the integrand is the square of the body's distance from that.
+        """
 
         def value(more: dict[Cell, Value], seen: pieces.Seen | None = None) -> Value:
             def read(declared: Declaration, place: Place) -> Value:
@@ -303,7 +320,11 @@ class Frame:
                     raise _Undrawn(value, (declared, place))
                 return found
 
-            return Frame(read, self, laws.of, seen).value(body, scope)
+            found = Frame(read, self, laws.of, seen).value(body, scope)
+            if about is None:
+                return found
+            gap = found - about
+            return gap * gap if body.shape == SCALAR else gap @ gap.T
 
         try:
             return value({})
@@ -315,10 +336,13 @@ class Frame:
         if pieces.has_kink(body):
             with suppress(_Undrawn, NoValue):
                 cuts = pieces.cuts(lambda x, seen: value({cell: x}, seen), ZERO, ONE)
-        outcomes, mean = laws.rule(cell, _degree(body, cell[0]), drawn, cuts)
+        degree = _degree(body, cell[0])
+        if degree is not None and about is not None:
+            degree *= 2
+        outcomes, mean = laws.rule(cell, degree, drawn, cuts)
         if (effort := effort * outcomes) > _MOST_OUTCOMES:
             raise Unclear("its expectation is over too many variables; take one observation")
-        return mean(lambda more: self._integral(body, laws, scope, drawn | more, effort))
+        return mean(lambda more: self._integral(body, laws, scope, drawn | more, effort, about))
 
 
 class _Laws:
@@ -337,7 +361,7 @@ class _Laws:
 
         def parameters(part: Formula, at: Place) -> Any:
             if part.op == "law":
-                return (part.data, *(parameters(arg, at) for arg in part.args))
+                return Law(part.data, tuple(parameters(arg, at) for arg in part.args))
             inner = dict(zip(variable.args, at, strict=False))
             return self._frame.limit(part, {**self._scope, **inner})
 
@@ -346,9 +370,10 @@ class _Laws:
             if law.data == "MultivariateNormal":  # one entry at a time, given those before
                 member = (declared, place[:-1])
                 known = {at[-1] - 1: x for (d, at), x in drawn.items() if (d, at[:-1]) == member}
-                found = ("Normal", *linear.conditional(found[1], found[2], known, place[-1] - 1))
-            return quadrature.effort(found, degree), lambda f: quadrature.mean(
-                found, lambda x: f({cell: x}), degree, cuts
+                mean, covariance = found.parameters
+                found = Law("Normal", linear.conditional(mean, covariance, known, place[-1] - 1))
+            return means.effort(found, degree), lambda f: means.mean(
+                found, Averaged(lambda x: f({cell: x}), degree, cuts)
             )
         row = [(*place[:-1], k) for k in self._frame.span(variable.args[-1].data.length)]
         chances = [parameters(_own_parameter(law, at[-1]), at) for at in row]
@@ -364,11 +389,11 @@ class _Laws:
             values = [drawn.get((declared, at)) for at in row]
             found, scale = _given_others(trials, chances, values, place[-1] - 1)
             degree = degree if trials is None else None
-            return quadrature.effort(found, degree), lambda f: quadrature.mean(
-                found, lambda x: f({cell: x * scale}), degree
+            return means.effort(found, degree), lambda f: means.mean(
+                found, Averaged(lambda x: f({cell: x * scale}), degree)
             )
         labels = [{(declared, at): fmpq(int(at == one)) for at in row} for one in row]
-        return len(row), lambda f: quadrature.weighted(f, zip(labels, chances, strict=True))
+        return len(row), lambda f: means.weighted(f, zip(labels, chances, strict=True))
 
 
 def _own_parameter(law: Formula, place: int) -> Formula:
@@ -379,22 +404,23 @@ def _own_parameter(law: Formula, place: int) -> Formula:
 
 def _given_others(
     trials: Value, shares: list[Value], values: list[Value], place: int
-) -> tuple[quadrature.Law, Value]:
+) -> tuple[Law, Value]:
     """The law of one member of a row, and a factor on it, given the values drawn so far."""
     taken = sum((x for x in values if x is not None), ZERO)
     if trials is None:  # a Dirichlet, by breaking a stick
         rest = [a for k, a in enumerate(shares) if values[k] is None and k != place]
-        return ("Beta", shares[place], sum(rest)) if rest else ("Point", ONE), 1 - taken
+        law = Law("Beta", (shares[place], sum(rest))) if rest else Law("Point", (ONE,))
+        return law, 1 - taken
     if numbers.primal(trials) > _MOST_MULTINOMIAL_TRIALS:
         raise Unclear("its multinomial has too many outcomes")
     left = ONE - sum(p for p, x in zip(shares, values, strict=True) if x is not None)
-    return ("Binomial", trials - taken, shares[place] * numbers.reciprocal(left)), ONE
+    return Law("Binomial", (trials - taken, shares[place] * numbers.reciprocal(left))), ONE
 
 
 @cache
 def _nesting(node: Formula) -> int:
     parts = (node.data.definition,) if node.is_defined else node.args
-    return (node.op == "integral") + max(map(_nesting, parts), default=0)
+    return max(map(_nesting, parts), default=0) + (1 if node.op == "integral" else 0)
 
 
 @cache
@@ -442,7 +468,7 @@ def _by_terms(variance: Formula) -> Formula | None:
 
 def _rank(declared: Declaration) -> int:
     """How many subscripts a vector or a matrix has of its own."""
-    return (declared.length is not None) + (declared.width is not None)
+    return sum(side is not None for side in (declared.length, declared.width))
 
 
 def _column(entries: list[Value]) -> Value:

@@ -91,7 +91,7 @@ class Point:
 
     def _meets(self, relation: Relation, scope: Scope) -> bool:
         try:
-            return sign(self._gap(relation, scope)) >= ("=" not in relation.sign)
+            return sign(self._gap(relation, scope)) >= (1 if relation.is_strict else 0)
         except NoValue:
             return False
 

@@ -1,7 +1,7 @@
 """Mark a reader's answer. Each file uses only those before it:
 
 - `marks`: the verdicts. `clock`: the limit on time.
-- `names`, `answers`: what a reader may refer to, and an answer in any form as a formula.
+- `namespace`, `answers`: what a reader may refer to, and an answer in any form as a formula.
 - `formulas`, `numbers`, `functions`: the three markers.
 - `question`: the values from which a web page marks the first two.
 - `checks`: the three functions that a notebook calls.

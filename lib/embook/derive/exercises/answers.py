@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from embook.derive.exercises.names import Names, outermost
+from embook.derive.exercises.namespace import Names, outermost
 from embook.derive.formulas.notation import PI, Matrix, exp
 from embook.derive.formulas.tree import ONE, Formula, wrap
 from embook.derive.parsing import (

@@ -18,7 +18,7 @@ from embook.derive.exercises.clock import last_in_time
 from embook.derive.exercises.formulas import Exercise, mark_formula, set_aside
 from embook.derive.exercises.functions import mark_function, trials
 from embook.derive.exercises.marks import Mark
-from embook.derive.exercises.names import Names
+from embook.derive.exercises.namespace import Names
 from embook.derive.exercises.numbers import mark_number
 from embook.derive.formulas.dependence import member
 from embook.derive.formulas.tree import Formula

@@ -204,7 +204,7 @@ def _example(comparison: Comparison, answer: Formula, target: Target) -> str | N
     if not target.symbols or len(place) > _LONGEST_EXAMPLE:
         return ""
     found, wanted = told_apart(*values)
-    entry = "one entry of " * bool(target.indices or target.shape != SCALAR)
+    entry = "one entry of " if target.indices or target.shape != SCALAR else ""
     return f"For example, at {place}, {entry}your formula gives {found} and it should be {wanted}."
 
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from embook.derive.arrays.export import export
 from embook.derive.exercises import formulas, marks, numbers
-from embook.derive.exercises.names import MODULES, Names
+from embook.derive.exercises.namespace import MODULES, Names
 from embook.derive.formulas.notation import real
 from embook.derive.formulas.tree import ONE, Formula
 from embook.derive.parsing import Scope

@@ -1,6 +1,6 @@
 """A model made from formulas. Each file uses only those before it:
 
-- `names`, `roles`: what each symbol is called in Python, and what part it plays.
+- `identifiers`, `roles`: what each symbol is called in Python, and what part it plays.
 - `recipe`: the formulas as graphs, with no formula left in them, so that they can be pickled.
 - `arguments`, `base`, `mixtures`, `classes`: the class that runs a recipe on data.
 - `trials`, `verification`, `traits`: random problems, and what they show about a recipe.

@@ -67,7 +67,8 @@ def size_keywords(recipe: Recipe) -> dict[str, str]:
 
 
 def column_kind(column: Quantity) -> str:
-    return _KINDS.get(column.domain, "real") + " matrix" * (len(column.shape) > 1)
+    kind = _KINDS.get(column.domain, "real")
+    return f"{kind} matrix" if len(column.shape) > 1 else kind
 
 
 def read_counts(cells: Sequence[Quantity], given: Mapping[str, Any]) -> Array:

@@ -104,7 +104,7 @@ class FormulaModel(Model):
         for each in (each for each in self.recipe.held if ROWS in each.shape):
             by_row = np.moveaxis(expected[each.name], each.shape.index(ROWS), 0)
             flat = by_row.reshape(len(by_row), -1) if by_row.ndim > 1 else by_row
-            columns |= split_columns(flat, each.name + "_" * (by_row.ndim > 1))
+            columns |= split_columns(flat, f"{each.name}_" if by_row.ndim > 1 else each.name)
         if not columns:
             raise InputError(f"The E step of {self.summary_title()} names no value for each row.")
         return columns

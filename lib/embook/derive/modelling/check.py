@@ -15,7 +15,7 @@ from embook.derive.formulas.dependence import member
 from embook.derive.formulas.notation import unfold
 from embook.derive.formulas.tree import Declaration, Formula, Relation
 from embook.derive.modelling.classes import class_for, is_reserved
-from embook.derive.modelling.names import identifier
+from embook.derive.modelling.identifiers import identifier
 from embook.derive.modelling.recipe import Recipe, recipe_for
 from embook.derive.modelling.roles import (
     Roles,
@@ -118,9 +118,11 @@ def model(
 def _detail(roles: Roles, variational: bool, always_in_range: bool) -> str:
     what = "ELBO" if variational else "log-likelihood" if roles.prior is None else "log-posterior"
     parts = [f"on {RUNS} random data sets"]
-    parts += [f"when {listed([stated(each) for each in roles.given])}"] * bool(roles.given)
-    parts += ["where the update stays in range"] * (not always_in_range)
-    fisher = "Fisher's identity holds, and " * (roles.Q is not None)
+    if roles.given:
+        parts.append(f"when {listed([stated(each) for each in roles.given])}")
+    if not always_in_range:
+        parts.append("where the update stays in range")
+    fisher = "" if roles.Q is None else "Fisher's identity holds, and "
     return f"{', '.join(parts)}: {fisher}the steps climb the {what} and stop only where it is level"
 
 

@@ -78,7 +78,7 @@ def class_for(recipe: Recipe, plain: bool = False) -> type[FormulaModel]:
 def _signature(recipe: Recipe) -> inspect.Signature:
     each = inspect.Parameter
     names = [x.name for x in recipe.arguments if x.name.isidentifier()]
-    options = [*size_keywords(recipe), *["weights"] * bool(recipe.columns)]
+    options = [*size_keywords(recipe), *(["weights"] if recipe.columns else [])]
     return inspect.Signature(
         [each(name, each.POSITIONAL_OR_KEYWORD) for name in names]
         + [each(name, each.KEYWORD_ONLY, default=None) for name in options if name.isidentifier()]

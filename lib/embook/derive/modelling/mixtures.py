@@ -177,4 +177,4 @@ class SizedMixture(FormulaMixture):
 
     def summary_title(self) -> str:
         count = self.components
-        return f"{super().summary_title()} with {count} component{'s' * (count > 1)}"
+        return f"{super().summary_title()} with {count} component{'s' if count > 1 else ''}"

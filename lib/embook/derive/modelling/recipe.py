@@ -15,7 +15,7 @@ from embook.derive.arrays.moments import varying_part
 from embook.derive.arrays.program import Program
 from embook.derive.checks.badges import stated
 from embook.derive.formulas.tree import SCALAR, Declaration, Formula
-from embook.derive.modelling.names import identifier
+from embook.derive.modelling.identifiers import identifier
 from embook.derive.modelling.roles import Roles, lengths_of, symbols_of
 from embook.errors import InputError
 

@@ -12,7 +12,7 @@ from embook.derive.formulas.dependence import free_symbols, member
 from embook.derive.formulas.notation import Sum, sqrt, unfold
 from embook.derive.formulas.operators import Binds
 from embook.derive.formulas.tree import ONE, SCALAR, Declaration, Formula, Relation, require_family
-from embook.derive.modelling.names import named_after
+from embook.derive.modelling.identifiers import named_after
 from embook.errors import InputError
 
 Pairs = Mapping[Formula, Formula]

@@ -45,10 +45,8 @@ def _close(x: Array | float, y: Array | float) -> bool:
 def _is_additive(trials: Trials, trial: Trial) -> bool:
     """Up to a constant. The cells of a table must also have chances that sum to one."""
     model, rng = trial.model, np.random.default_rng(0)
-    points = [
-        trials.point(model, rng)
-        for _ in range(3 + 2 * len(model.weights) * (not model.recipe.columns))
-    ]
+    count = 3 if model.recipe.columns else 3 + 2 * len(model.weights)
+    points = [trials.point(model, rng) for _ in range(count)]
     logs = np.array([model.log_density(point) for point in points])
     gaps = np.array([model.loglik(point) for point in points]) - logs @ model.weights
     if not (finite := np.isfinite(gaps)).any() or not _close(gaps[finite], gaps[finite][0]):

@@ -28,15 +28,14 @@ from embook.derive.prove.atoms import (
 )
 from embook.derive.prove.context import remembered
 from embook.derive.prove.dummies import only_renames, orders
+from embook.derive.prove.moments import Law, moment
 from embook.derive.prove.rules import (
-    Law,
     Test,
     absolute,
     delta,
     exp,
     factored,
     log,
-    moment,
     normal_chance,
     pinned,
     polygamma,
@@ -186,7 +185,7 @@ def _named(factors: Expr, indices: Sequence[Atom]) -> Expr:
 
 
 def _sums_to_one(factor: Expr, index: Atom) -> bool:
-    constrained = is_a(factor, "entry") and factor.tag[1]
+    constrained = is_a(factor, "entry") and factor.tag.sums_to_one
     if not constrained or factor.parts[-1] != index:
         return False
     return not any(index in contents(each) for each in factor.parts[:-1])
@@ -315,7 +314,7 @@ def _rebuild(old: Atom, parts: list[Expr], fresh: list[Atom]) -> Expr:
         case "product":
             return product(parts[0], fresh[0])
         case "E":
-            return mean(parts[0], old.tag[1], (old.tag[0], *parts[1:]))
+            return mean(parts[0], old.tag.variable, Law(old.tag.law, (*parts[1:],)))
         case "pow":
             return power(*parts)
         case "root":

@@ -8,7 +8,6 @@ from contextlib import suppress
 import sympy
 from sympy import oo
 
-from embook.derive.formulas.tree import Declaration
 from embook.derive.prove.algebra import collect, replace, split
 from embook.derive.prove.atoms import (
     ONE,
@@ -16,8 +15,8 @@ from embook.derive.prove.atoms import (
     Atom,
     Expr,
     Undecidable,
-    atom,
     contents,
+    variable,
 )
 from embook.derive.prove.calculus import derivative
 from embook.derive.prove.kernels import Integrand
@@ -41,7 +40,7 @@ _AT_INFINITY = {
     ("Phi", -oo): ZERO,
     ("Phi", oo): ONE,
 }
-_STEP = atom("entry", (Declaration("s", "positive"), False))
+_STEP = variable("s", "positive")
 
 
 def interior(x: Atom, low: Expr, high: Expr) -> Expr:

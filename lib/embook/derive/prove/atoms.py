@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import cache
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import sympy
 from sympy.printing.str import StrPrinter
@@ -27,11 +27,41 @@ class Undecidable(Exception):
     """The normal form has no rule for this formula, or the formula has no value."""
 
 
+class EntryTag(NamedTuple):
+    """Of one value of a symbol. The atom's parts are its subscripts."""
+
+    declared: Declaration
+    sums_to_one: bool = False  # set on weights only once every derivative has been taken
+
+
+class IndexTag(NamedTuple):
+    """Of an index from ``first`` to ``short`` below its full size, which is the atom's one part."""
+
+    name: str
+    short: int
+    identity: object
+    first: int
+
+
+class MeanTag(NamedTuple):
+    """Of an expectation. The atom's parts are what is averaged, and the law's parameters."""
+
+    law: str
+    variable: Atom
+
+
+class IntegralTag(NamedTuple):
+    """Of an integral. The atom's parts are the integrand and the two limits."""
+
+    depth: int
+    variable: Atom
+
+
 class Atom(sympy.Dummy):  # type: ignore[misc]
     """A SymPy symbol that stands for ``head(tag, *parts)``, in which ``bound`` are dummies."""
 
     head: str
-    tag: Any
+    tag: Any  # one of the records above; a root's degree; a polygamma's order; or None
     parts: tuple[Expr, ...]
     bound: tuple[Atom, ...]
     inside: frozenset[Atom]  # itself and every atom within it, except the variables it binds
@@ -54,8 +84,8 @@ def atom(head: str, tag: Any, parts: tuple[Expr, ...] = (), bound: tuple[Atom, .
     made.head, made.tag, made.parts, made.bound = head, tag, parts, bound
     made.inside = frozenset({made}).union(*map(contents, parts)) - set(bound)
     if head in ("E", "integral"):
-        made.inside -= {tag[1]}
-    made.height = height(*parts) + bool(bound)
+        made.inside -= {tag.variable}
+    made.height = height(*parts) + (1 if bound else 0)
     return made
 
 
@@ -63,14 +93,19 @@ def is_a(expr: Expr, *heads: str) -> bool:
     return isinstance(expr, Atom) and expr.head in heads
 
 
+def variable(name: str, domain: str) -> Atom:
+    """A scalar unlike any other."""
+    return atom("entry", EntryTag(Declaration(name, domain)))
+
+
 def new_index(length: Expr, short: int = 0, name: str = "_", first: int = 1) -> Atom:
     """An index unlike any other, from ``first`` to ``length - short``."""
-    return atom("index", (name, short, object(), first), (length,))
+    return atom("index", IndexTag(name, short, object(), first), (length,))
 
 
 def bound_index(length: Expr, level: int, place: int) -> Atom:
     name = "ijklrstuvw"[place % 10] + "′" * level
-    return atom("index", (name, 0, place, 1), (length,))
+    return atom("index", IndexTag(name, 0, place, 1), (length,))
 
 
 def in_range(value: Expr, index: Atom) -> bool:
@@ -84,7 +119,7 @@ def is_subscript(expr: Expr) -> bool:
     """Whether it only adds up whole multiples of indices, sizes and 1."""
     return all(
         times.is_Integer
-        and (x == 1 or is_a(x, "index") or (is_a(x, "entry") and x.tag[0].domain == "size"))
+        and (x == 1 or is_a(x, "index") or (is_a(x, "entry") and x.tag.declared.domain == "size"))
         for x, times in expr.as_coefficients_dict().items()
     )
 
@@ -97,7 +132,7 @@ def least(expr: Expr) -> float:
     for x, times in expr.as_coefficients_dict().items():
         if is_a(x, "index"):
             return least(
-                expr.xreplace({x: x.tag[3] if times > 0 else x.parts[0] - x.tag[1]}) + ZERO
+                expr.xreplace({x: x.tag.first if times > 0 else x.parts[0] - x.tag.short}) + ZERO
             )
     multiples = expr.as_coefficients_dict()
     grows = all(times > 0 for x, times in multiples.items() if x != 1)
@@ -124,7 +159,9 @@ def is_free(candidate: Atom, expr: Expr) -> bool:
 
 
 def entries(expr: Expr, declared: Declaration) -> list[Atom]:
-    return list(in_order(a for a in contents(expr) if a.head == "entry" and a.tag[0] is declared))
+    return list(
+        in_order(a for a in contents(expr) if a.head == "entry" and a.tag.declared is declared)
+    )
 
 
 def is_whole(expr: Expr) -> bool:
@@ -134,7 +171,7 @@ def is_whole(expr: Expr) -> bool:
             return bool(expr.exp.is_Integer and expr.exp > 0 and is_whole(expr.base))
         return bool(expr.is_Integer or (expr.args and all(map(is_whole, expr.args))))
     if expr.head == "entry":
-        return expr.tag[0].domain in _WHOLE_DOMAINS
+        return expr.tag.declared.domain in _WHOLE_DOMAINS
     if expr.head in ("sum", "product", "abs"):
         return is_whole(expr.parts[0])
     return expr.head in ("index", "delta", "step")
@@ -143,7 +180,7 @@ def is_whole(expr: Expr) -> bool:
 def is_covariance(each: Atom) -> bool:
     """Whether an inverse or a determinant is that of a plain positive definite symbol."""
     body = each.parts[0]
-    plain = is_a(body, "entry") and body.tag[0].domain == "covariance"
+    plain = is_a(body, "entry") and body.tag.declared.domain == "covariance"
     return (
         plain
         and set(body.parts[-2:]) == set(each.bound)
@@ -155,9 +192,9 @@ def _name(head: str, tag: Any, parts: tuple[Expr, ...], bound: tuple[Atom, ...])
     inner = ", ".join(map(text, parts))
     match head:
         case "index":
-            return str(tag[0])
+            return str(tag.name)
         case "entry":
-            return plain(tag[0].latex) + (f"[{inner.replace(' ', '')}]" if parts else "")
+            return plain(tag.declared.latex) + (f"[{inner.replace(' ', '')}]" if parts else "")
         case "sum" | "product":
             dummies = ",".join(each.name for each in bound)
             return f"{'Σ' if head == 'sum' else 'Π'}_{dummies}({text(parts[0])})"
@@ -172,7 +209,7 @@ def _name(head: str, tag: Any, parts: tuple[Expr, ...], bound: tuple[Atom, ...])
         case "Phi":
             head = "Φ"
         case "integral":
-            return f"∫({text(parts[0])} d{tag[1].name}, {text(parts[1])}, {text(parts[2])})"
+            return f"∫({text(parts[0])} d{tag.variable.name}, {text(parts[1])}, {text(parts[2])})"
         case "E":
-            return f"E[{text(parts[0])} | X ~ {tag[0]}({', '.join(map(text, parts[1:]))})]"
+            return f"E[{text(parts[0])} | X ~ {tag.law}({', '.join(map(text, parts[1:]))})]"
     return f"{head}({inner})" if parts else head

@@ -29,15 +29,16 @@ SLOPES: dict[str, Callable[[Atom, Atom], Expr]] = {}
 @remembered
 def derivative(expr: Expr, variable: Atom) -> Expr:
     """The chain rule through the atoms."""
-    holding = [each for each in in_order(expr.free_symbols) if entries(each, variable.tag[0])]
+    holding = [each for each in in_order(expr.free_symbols) if entries(each, variable.tag.declared)]
     return sympy.Add(*(sympy.diff(expr, each) * _inner(each, variable) for each in holding))
 
 
 def _inner(each: Atom, variable: Atom) -> Expr:
     x = each.parts[0] if each.parts else None
     match each.head:
-        case "entry" if each.tag[0].domain in SYMMETRIC_DOMAINS:
-            mirrored = (*variable.parts[:-2], *variable.parts[:-3:-1])
+        case "entry" if each.tag.declared.domain in SYMMETRIC_DOMAINS:
+            *member, row, column = variable.parts
+            mirrored = (*member, column, row)
             return (
                 sum(sympy.Mul(*map(delta, each.parts, at)) for at in (variable.parts, mirrored)) / 2
             )

@@ -41,7 +41,7 @@ def current() -> Context:
 
 def supposing(bound: Bound) -> Context:
     """The assumptions in force and one more, for one case of a proof by cases."""
-    about = frozenset(each.tag[0] for each in contents(bound[0]) if each.head == "entry")
+    about = frozenset(each.tag.declared for each in contents(bound[0]) if each.head == "entry")
     return Context((*current().assumptions, Assumption(about, lambda _: (bound,))))
 
 

@@ -38,7 +38,7 @@ def orders(factors: Expr, indices: Sequence[Atom]) -> Iterator[tuple[Atom, ...]]
 
 
 def _range(index: Atom) -> tuple[Any, ...]:
-    return index.parts, index.tag[1], index.tag[3]
+    return index.parts, index.tag.short, index.tag.first
 
 
 def _ranked(keys: Mapping[Atom, Any]) -> dict[Atom, int]:
@@ -51,7 +51,7 @@ def _neighbours(
 ) -> list[tuple[int, str, list[int]]]:
     return sorted(
         (
-            x.tag[0].serial if x.head == "entry" else -1,
+            x.tag.declared.serial if x.head == "entry" else -1,
             times,
             sorted(roles.get(k, -1) for k in x.parts),
         )

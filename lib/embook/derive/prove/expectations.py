@@ -12,7 +12,7 @@ from sympy.functions.combinatorial.numbers import stirling
 
 from embook.derive.formulas.laws import ROW_LAWS, support
 from embook.derive.formulas.tree import Declaration
-from embook.derive.prove import algebra, rules
+from embook.derive.prove import algebra, atoms, moments
 from embook.derive.prove.algebra import collect, replace, total_over
 from embook.derive.prove.atoms import (
     ONE,
@@ -27,8 +27,9 @@ from embook.derive.prove.atoms import (
 )
 from embook.derive.prove.integrals import integral
 from embook.derive.prove.kernels import mean_of_logs
+from embook.derive.prove.moments import Law, rising
 from embook.derive.prove.regions import POSITIVE
-from embook.derive.prove.rules import Law, delta, exp, power, rising
+from embook.derive.prove.rules import delta, exp, power
 from embook.derive.prove.signs import signs
 
 
@@ -45,18 +46,21 @@ def expectation(expr: Expr, random: Declaration, law_of: Callable[[Atom], Law]) 
 
 
 def normal_expectation(
-    expr: Expr, random: Declaration, moments: Callable[[Atom, Atom], tuple[Expr, Expr]]
+    expr: Expr, random: Declaration, mean_and_covariance: Callable[[Atom, Atom], tuple[Expr, Expr]]
 ) -> Expr:
-    """For normal vectors. ``moments`` gives one entry's mean, and its covariance with another."""
+    """For normal vectors. The function gives an entry's mean, and its covariance with another."""
     result = ZERO
     for product, coefficient in collect(expr, lambda x: bool(entries(x, random))).items():
         summand, indices = algebra.flatten(product)
         members = entries(summand, random)
         rest = summand / sympy.Mul(*members)
         if len(members) == 1 and is_free(members[0], summand):
-            mean = _moment(summand, members[0], ("Normal", *moments(members[0], members[0])))
+            mean = _moment(
+                summand, members[0], Law("Normal", mean_and_covariance(members[0], members[0]))
+            )
         elif len(members) == 2 and not entries(rest, random):
-            (one, shared), (other, _) = moments(*members), moments(*members[::-1])
+            one, shared = mean_and_covariance(members[0], members[1])
+            other, _ = mean_and_covariance(members[1], members[0])
             together = sympy.Mul(*map(delta, members[0].parts[:-1], members[1].parts[:-1]))
             mean = rest * (one * other + together * shared)
         elif members:
@@ -73,7 +77,7 @@ def _tie(one: Sequence[Expr], other: Sequence[Expr]) -> Expr:
 
 def _of_members(expr: Expr, members: list[Atom], law_of: Callable[[Atom], Law]) -> Expr:
     """Members are independent, except where their subscripts coincide or they share a row."""
-    by_rows = bool(members) and law_of(members[0])[0] in ROW_LAWS
+    by_rows = bool(members) and law_of(members[0]).name in ROW_LAWS
     row = slice(-1 if by_rows else None)
 
     def mean(of: Expr, groups: Sequence[Sequence[Atom]]) -> Expr:
@@ -100,14 +104,14 @@ def _of_members(expr: Expr, members: list[Atom], law_of: Callable[[Atom], Law]) 
 
 def _of_row(expr: Expr, members: Sequence[Atom], laws: Sequence[Law]) -> Expr:
     """The mean over some distinct members of one row."""
-    name = laws[0][0]
+    name = laws[0].name
     if name == "Categorical":
         none = dict.fromkeys(members, ZERO)
-        pairs = zip(members, laws, strict=True)
-        chosen = sympy.Add(*(law[1] * replace(expr, none | {x: ONE}) for x, law in pairs))
-        return chosen + (1 - sum(law[1] for law in laws)) * replace(expr, none)
+        chances = {x: law.parameters[0] for x, law in zip(members, laws, strict=True)}
+        chosen = sympy.Add(*(p * replace(expr, none | {x: ONE}) for x, p in chances.items()))
+        return chosen + (1 - sum(chances.values())) * replace(expr, none)
     if name == "Multinomial" and len(members) == 1:
-        return _moment(expr, members[0], ("Binomial", *laws[0][1:]))
+        return _moment(expr, members[0], Law("Binomial", laws[0].parameters))
     found = ZERO
     for product, c in collect(expr, lambda x: not contents(x).isdisjoint(members)).items():
         powers = dict(product.as_powers_dict())
@@ -124,22 +128,22 @@ def _multinomial(orders: list[Expr], logs: list[Expr], laws: Sequence[Law]) -> E
     """From the falling moments: that of orders k₁, k₂, ... is n(n - 1)... p₁^k₁ p₂^k₂..."""
     if any(logs) or not all(k.is_Integer and k >= 0 for k in orders):
         return None
+    trials, chances = laws[0].parameters[0], [law.parameters[1] for law in laws]
     found = ZERO
     for falling in itertools.product(*(range(k + 1) for k in orders)):
-        each = (
-            stirling(k, r) * law[2] ** r for k, r, law in zip(orders, falling, laws, strict=True)
-        )
-        found += sympy.Mul(*each, *(laws[0][1] - k for k in range(sum(falling))))
+        each = (stirling(k, r) * p**r for k, r, p in zip(orders, falling, chances, strict=True))
+        found += sympy.Mul(*each, *(trials - k for k in range(sum(falling))))
     return found
 
 
 def _dirichlet(orders: list[Expr], logs: list[Expr], laws: Sequence[Law]) -> Expr | None:
     """Powers of the weights turn it into another Dirichlet law."""
-    shapes, total = [law[1] + k for law, k in zip(laws, orders, strict=True)], laws[0][2]
+    alphas, total = [law.parameters[0] for law in laws], laws[0].parameters[1]
+    shapes = [alpha + k for alpha, k in zip(alphas, orders, strict=True)]
     is_finite = all(k >= 0 or signs(a) == POSITIVE for a, k in zip(shapes, orders, strict=True))
     if not is_finite or sum(logs) > 2 or not all(k in (0, 1, 2) for k in logs):
         return None
-    scale = sympy.Mul(*(rising(law[1], k) for law, k in zip(laws, orders, strict=True)))
+    scale = sympy.Mul(*map(rising, alphas, orders))
     chosen = [place for place, k in enumerate(logs) for _ in range(k)]
     order = sympy.Add(*orders)
     return scale * power(rising(total, order), -ONE) * mean_of_logs(shapes, total + order, chosen)
@@ -147,28 +151,31 @@ def _dirichlet(orders: list[Expr], logs: list[Expr], laws: Sequence[Law]) -> Exp
 
 def _moment(expr: Expr, x: Atom, law: Law) -> Expr:
     match law:
-        case ("Point", value):
+        case Law("Point", [value]):
             return replace(expr, {x: value})
-        case ("Bernoulli" | "Categorical", p):
+        case Law("Bernoulli" | "Categorical", [p]):
             return p * replace(expr, {x: ONE}) + (1 - p) * replace(expr, {x: ZERO})
-        case ("Mixture", p, first, second):
+        case Law("Mixture", [p, first, second]):
             return p * _moment(expr, x, first) + (1 - p) * _moment(expr, x, second)
-        case ("Exponential", rate):
-            return _moment(expr, x, ("Gamma", ONE, rate))
+        case Law("Exponential", [rate]):
+            return _moment(expr, x, Law("Gamma", (ONE, rate)))
 
     if any(each.head == "E" and x in each.inside for each in contents(expr)):
         raise Undecidable("the nested expectation has no closed form here")
-    # One variable for each range, so that equal expectations have equal atoms.
-    name = law[1][0] if law[0] == "Truncated" else law[0]
-    variable = atom("entry", (_variable(support(name)), False))
+    whole = law.parameters[0] if law.name == "Truncated" else law
+    variable = _variable(support(whole.name))
     expr = replace(expr, {x: variable})
-    if law[0] in ("Beta", "Truncated", "Uniform"):
+    if law.name in ("Beta", "Truncated", "Uniform"):
         return _by_integral(expr, variable, law)
     found = algebra.mean(expr, variable, law)
-    left = [each for each in found.free_symbols if each.head == "E" and each.parts[1:] == law[1:]]
-    left = [each for each in left if each.tag[0] == law[0] and not any(rules.wanted(each))]
-    if law[0] not in ("Normal", "Gamma"):
+    if law.name not in ("Normal", "Gamma"):
         return found
+    left = [
+        each
+        for each in found.free_symbols
+        if each.head == "E" and Law(each.tag.law, each.parts[1:]) == law
+        if not any(moments.wanted(each))
+    ]
     return found.xreplace({each: _by_integral(each.parts[0], variable, law) for each in left})
 
 
@@ -180,20 +187,21 @@ def _by_integral(expr: Expr, x: Atom, law: Law) -> Expr:
 def _kernel(x: Atom, law: Law) -> tuple[Expr, Expr, Expr]:
     """The density up to a constant, and the ends of its support."""
     match law:
-        case ("Normal", mean, variance):
+        case Law("Normal", [mean, variance]):
             return exp((mean * x - x**2 / 2) * power(variance, -ONE)), -oo, oo
-        case ("Gamma", shape, rate):
+        case Law("Gamma", [shape, rate]):
             return power(x, shape - 1) * exp(-rate * x), ZERO, oo
-        case ("Exponential", rate):
+        case Law("Exponential", [rate]):
             return exp(-rate * x), ZERO, oo
-        case ("Beta", a, b):
+        case Law("Beta", [a, b]):
             return power(x, a - 1) * power(1 - x, b - 1), ZERO, ONE
-        case ("Uniform", low, high):
+        case Law("Uniform", [low, high]):
             return ONE, low, high
-    _, whole, low, high = law
+    whole, low, high = law.parameters
     return _kernel(x, whole)[0], low, high
 
 
 @cache
-def _variable(domain: str) -> Declaration:
-    return Declaration("X", domain)
+def _variable(domain: str) -> Atom:
+    """One for each range, so that equal expectations have equal atoms."""
+    return atoms.variable("X", domain)

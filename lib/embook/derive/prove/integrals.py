@@ -11,8 +11,7 @@ from functools import cache
 import sympy
 from sympy import oo
 
-from embook.derive.formulas.tree import Declaration
-from embook.derive.prove import algebra, calculus
+from embook.derive.prove import algebra, atoms, calculus
 from embook.derive.prove.algebra import collect, replace
 from embook.derive.prove.antiderivatives import (
     between_limits,
@@ -25,6 +24,7 @@ from embook.derive.prove.atoms import (
     ZERO,
     Atom,
     Expr,
+    IntegralTag,
     Undecidable,
     atom,
     contents,
@@ -48,10 +48,10 @@ def integral(expr: Expr, x: Atom, low: Expr, high: Expr) -> Expr:
         return ZERO
     if not _is_at_most(low, high) and _is_at_most(high, low):
         return -integral(expr, x, high, low)
-    if entries(expr, x.tag[0]) not in ([], [x]):
+    if entries(expr, x.tag.declared) not in ([], [x]):
         raise Undecidable("an integral holds two members of its variable's family")
     narrowest = _domain(low, high)
-    if _DOMAINS.index(narrowest) > _DOMAINS.index(x.tag[0].domain):
+    if _DOMAINS.index(narrowest) > _DOMAINS.index(x.tag.declared.domain):
         return integral(replace(expr, {x: (u := _fresh(narrowest))}), u, low, high)
     if pieces := _without_kink(expr, x, low, high):
         return sympy.Add(*(integral(body, x, start, stop) for body, start, stop in pieces))
@@ -93,24 +93,24 @@ def _domain(*ends: Expr) -> str:
 
 
 def _fresh(domain: str) -> Atom:
-    return atom("entry", (Declaration("u", domain), False))
+    return atoms.variable("u", domain)
 
 
 @cache
 def _dummy(domain: str, level: int) -> Atom:
     """One variable for each range and depth, so that equal integrals have equal atoms."""
-    return atom("entry", (Declaration("u" + "′" * level, domain), False))
+    return atoms.variable("u" + "′" * level, domain)
 
 
 def _left_whole(product: Expr, x: Atom, low: Expr, high: Expr) -> Atom:
-    level = max((a.tag[0] + 1 for a in contents(product) if a.head == "integral"), default=0)
-    u = _dummy(x.tag[0].domain, level)
-    return atom("integral", (level, u), (replace(product, {x: u}), low, high))
+    level = max((a.tag.depth + 1 for a in contents(product) if a.head == "integral"), default=0)
+    u = _dummy(x.tag.declared.domain, level)
+    return atom("integral", IntegralTag(level, u), (replace(product, {x: u}), low, high))
 
 
 def _opened(whole: Atom, parts: list[Expr] | tuple[Expr, ...]) -> tuple[Expr, Atom, Expr, Expr]:
-    x = _fresh(whole.tag[1].tag[0].domain)
-    return replace(parts[0], {whole.tag[1]: x}), x, parts[1], parts[2]
+    x = _fresh(whole.tag.variable.tag.declared.domain)
+    return replace(parts[0], {whole.tag.variable: x}), x, parts[1], parts[2]
 
 
 def _as_line(expr: Expr, x: Atom) -> tuple[Expr, Expr, int] | None:
@@ -163,7 +163,7 @@ def _by_shifting(f: Integrand) -> Expr | None:
 
 def _by_log_scale(f: Integrand) -> Expr | None:
     """With x = eᵘ, a lognormal kernel is a normal one."""
-    if f.x.tag[0].domain == "real" or [*f.exponent] != [log(f.x) ** 2]:
+    if f.x.tag.declared.domain == "real" or [*f.exponent] != [log(f.x) ** 2]:
         return None
     if not all(end in (0, oo) or signs(end) == POSITIVE for end in (f.low, f.high)):
         return None
@@ -202,19 +202,19 @@ def _slope(whole: Atom, variable: Atom) -> Expr:
 
     def require_smooth(*places: Expr) -> None:
         def moves(part: Expr) -> bool:
-            return x in contents(part) or bool(entries(part, variable.tag[0]))
+            return x in contents(part) or bool(entries(part, variable.tag.declared))
 
         if not is_smooth(body, moves, x, places):
             raise Undecidable("the integrand was not shown to be smooth up to its limits")
 
     found = ZERO
-    if entries(body, variable.tag[0]):
+    if entries(body, variable.tag.declared):
         if {low, high} & {oo, -oo}:
             raise Undecidable("there is no rule for a derivative under an infinite integral")
         require_smooth(low, high, interior(x, low, high))
         found = integral(calculus.derivative(body, variable), x, low, high)
     for end, way in ((low, -1), (high, 1)):
-        if entries(end, variable.tag[0]):
+        if entries(end, variable.tag.declared):
             require_smooth(end)
             found += way * calculus.derivative(end, variable) * replace(body, {x: end})
     return found

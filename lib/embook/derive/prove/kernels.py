@@ -25,6 +25,7 @@ from embook.derive.prove import rules
 from embook.derive.prove.algebra import collect
 from embook.derive.prove.atoms import ONE, ZERO, Atom, Expr, atom, contents, is_a
 from embook.derive.prove.context import Bound
+from embook.derive.prove.moments import Law, moment, student_moment
 from embook.derive.prove.regions import POSITIVE
 from embook.derive.prove.rules import exp, log, polygamma, power, simplest
 from embook.derive.prove.signs import signs
@@ -176,7 +177,7 @@ def _gamma(f: Integrand) -> Expr | None:
     shape, rate = way * (f.order + 1), -f.exponent[f.x**way]
     if not f.shows_positive(shape, rate):
         return None
-    mean = rules.moment(log(f.x) ** len(logs), f.x, ("Gamma", shape, rate))
+    mean = moment(log(f.x) ** len(logs), f.x, Law("Gamma", (shape, rate)))
     return exp(polygamma(-1, shape)) * power(rate, -shape) * mean * way ** len(logs)
 
 
@@ -208,4 +209,4 @@ def _student(f: Integrand) -> Expr | None:
         return None
     width = floor * power(square, -ONE)
     whole = power(floor, exponent) * power(width, _HALF) * _beta_function(_HALF, degrees / 2)
-    return whole * rules.student_moment(int(f.order), degrees, centre, width * power(degrees, -ONE))
+    return whole * student_moment(int(f.order), degrees, centre, width * power(degrees, -ONE))

@@ -7,14 +7,14 @@ undoes its matrix. They need only that the inverse exists.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import sympy
 
-from embook.derive.formulas.tree import Declaration
 from embook.derive.prove.atoms import (
     ONE,
     Atom,
+    EntryTag,
     Expr,
     atom,
     bound_index,
@@ -24,14 +24,22 @@ from embook.derive.prove.atoms import (
 from embook.derive.prove.rules import delta, power, terms
 
 Entries: TypeAlias = Callable[[Expr, Expr], Expr]  # a matrix, by row and column
-Canonical: TypeAlias = tuple[Expr, Expr, tuple[Atom, ...], bool | None]
 
 
-def entry(tag: tuple[Declaration, bool], parts: Sequence[Expr]) -> Expr:
+class Canonical(NamedTuple):
+    """A matrix as a scalar factor, times one general entry at two dummies."""
+
+    scale: Expr
+    body: Expr
+    bound: tuple[Atom, ...]
+    turned: bool | None  # whether that entry is of the transpose; None if it is symmetric
+
+
+def entry(tag: EntryTag, parts: Sequence[Expr]) -> Expr:
     """One value of a symbol. The two halves of a symmetric matrix have the same atoms."""
-    if tag[0].domain == "identity":
+    if tag.declared.domain == "identity":
         return delta(*parts)
-    if tag[0].domain in ("covariance", "symmetric"):
+    if tag.declared.domain in ("covariance", "symmetric"):
         parts = [*parts[:-2], *sorted(parts[-2:], key=sympy.default_sort_key)]
     return atom("entry", tag, (*parts,))
 
@@ -54,16 +62,20 @@ def determinant(matrix: Canonical, size: Expr) -> Expr:
 
 
 def canonical(matrix: Entries, size: Expr, sample: Expr) -> Canonical:
-    """A scalar factor, the rest at two dummies, and whether that was turned (None if symmetric)."""
+    """The lesser of the forms that the matrix and its transpose have."""
     r, c = bound = tuple(bound_index(size, height(sample), at) for at in range(2))
 
     def varies(expr: Expr) -> bool:
         return not contents(expr).isdisjoint(bound)
 
-    forms = []
-    for turned, body in enumerate((matrix(r, c), matrix(c, r))):
+    def form(body: Expr, turned: bool) -> Canonical:
         found = sympy.Mul.make_args(sympy.factor_terms(sympy.Add(*terms(body))))
         varying, constant = sympy.sift(found, varies, binary=True)
-        forms.append((sympy.Add(*terms(sympy.Mul(*varying))), sympy.Mul(*constant), bool(turned)))
-    body, scale, turned = min(forms, key=lambda form: sympy.default_sort_key(form[0]))
-    return scale, body, bound, None if forms[0][:2] == forms[1][:2] else turned
+        return Canonical(
+            sympy.Mul(*constant), sympy.Add(*terms(sympy.Mul(*varying))), bound, turned
+        )
+
+    own, transposed = form(matrix(r, c), False), form(matrix(c, r), True)
+    if (own.scale, own.body) == (transposed.scale, transposed.body):
+        return own._replace(turned=None)
+    return min(own, transposed, key=lambda each: sympy.default_sort_key(each.body))

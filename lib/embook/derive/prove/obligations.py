@@ -22,6 +22,7 @@ from embook.derive.formulas.notation import Sum, put
 from embook.derive.formulas.operators import Binds
 from embook.derive.formulas.tree import SCALAR, Declaration, Formula, Relation, wrap
 from embook.derive.prove import atoms, integrals, prover
+from embook.derive.prove.functions import KNOWN
 from embook.derive.prove.prover import Given, Leftover
 from embook.derive.prove.regions import NONNEGATIVE, POSITIVE
 
@@ -394,18 +395,13 @@ def _outside(condition: Condition, index: Formula) -> Condition:
 
 
 def _own(node: Formula, facts: Given) -> Iterator[Condition]:
-    x = node.args[0] if node.args else node
-    match node.op, node.data:
-        case "call", "log":
-            yield Condition("value", x > 0)
-        case "call", "sqrt":
-            yield Condition("value", x >= 0)
-        case "call", "factorial":
-            yield Condition("support", x >= 0 if _is_whole(x, facts) else x > -1)
-        case "call", "gamma" | "digamma" | "trigamma":
-            yield Condition("support", x > 0)
-        case "pow", _ if not _is_whole(node.args[1], facts):
-            yield Condition("value", x >= 0)
+    """What a power or a function needs of its argument."""
+    if node.op == "pow" and not _is_whole(node.args[1], facts):
+        yield Condition("value", node.args[0] >= 0)
+    elif node.op == "call" and (known := KNOWN[node.data]).domain:
+        x = node.args[0]
+        is_count = node.data == "factorial" and _is_whole(x, facts)
+        yield Condition(known.kind, x >= 0 if is_count else known.domain(x))
 
 
 def _of_expectation(node: Formula, inner: Sequence[Condition], facts: Given) -> Iterator[Condition]:
@@ -447,31 +443,31 @@ def _of_moments(node: Formula, laws: Sequence[Formula], facts: Given) -> list[Co
     found = []
     with prover.assuming(node, facts):
         try:
-            unsettled = _unsettled(node)
+            doubtful = _maybe_infinite(node)
         except atoms.Undecidable:
             return [Condition("value", None)]
-        for each in unsettled:
+        for each in doubtful:
             found.append(Condition("value", None))
             for needed, _ in prover.waits_for(each) if laws else ():
                 relation = None
-                if each.head == "E" and [law.data for law in laws] == [each.tag[0]]:
+                if each.head == "E" and [law.data for law in laws] == [each.tag.law]:
                     relation = laws[0].args[0] > Fraction(str(each.parts[1] - needed))
                 found.append(Condition("moment", relation))
     return found
 
 
-def unsettled(formula: Formula, given: Sequence[Relation]) -> set[atoms.Atom]:
+def maybe_infinite(formula: Formula, given: Sequence[Relation]) -> set[atoms.Atom]:
     """The means and integrals in it that may be infinite. Raises `Undecidable` if unknown."""
     facts = guarded_all((*given,))
     with prover.assuming(safe := guarded(formula, facts), facts):
-        return set(_unsettled(safe))
+        return set(_maybe_infinite(safe))
 
 
-def _unsettled(node: Formula) -> list[atoms.Atom]:
+def _maybe_infinite(node: Formula) -> list[atoms.Atom]:
     parts = {each for x in prover.entries_of(node) for each in atoms.contents(x)}
     return [
         each
         for each in atoms.in_order(parts)
-        if (each.head == "E" and each.tag[0] not in _FINITE_LAWS)
+        if (each.head == "E" and each.tag.law not in _FINITE_LAWS)
         or (each.head == "integral" and not integrals.is_proper(each))
     ]

@@ -6,7 +6,7 @@ Formulas and assumptions come here only through `obligations`, which has guarded
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from functools import cache, reduce
@@ -16,7 +16,7 @@ import sympy
 
 from embook.derive.formulas.notation import unfold
 from embook.derive.formulas.tree import SCALAR, ZERO, Formula, Relation, ends, lowest
-from embook.derive.prove import definite, integrals, rules
+from embook.derive.prove import definite, integrals, moments, rules
 from embook.derive.prove.algebra import replace
 from embook.derive.prove.atoms import (
     Atom,
@@ -28,6 +28,7 @@ from embook.derive.prove.atoms import (
     text,
 )
 from embook.derive.prove.context import NOTHING_ASSUMED, Assumption, Bound, Context, within
+from embook.derive.prove.functions import KNOWN
 from embook.derive.prove.polynomials import cleared, factors
 from embook.derive.prove.regions import (
     NEGATIVE,
@@ -88,7 +89,7 @@ def as_assumption(relation: Relation, given: Given) -> str:
     if relation.surplus.op == "least":
         return f"{plain(repr(relation.left))} {relation.sign} {plain(repr(relation.right))}"
     with within(_context(given)), suppress(Undecidable):
-        return _typed((next(entries_of(relation.surplus)), "=" not in relation.sign))
+        return _typed((next(entries_of(relation.surplus)), relation.is_strict))
     return f"{relation.left!r} {relation.sign} {relation.right!r}"
 
 
@@ -129,7 +130,7 @@ def _context(given: Given) -> Context:
         with within(before), suppress(Undecidable):
             expr = normal_form(formula, dict(zip(formula.free, values, strict=True)))
             forms = dict.fromkeys([expr, on_simplex(expr)])
-            return tuple(b for x in forms for b in simplest_bounds(x, "=" not in given[-1].sign))
+            return tuple(b for x in forms for b in simplest_bounds(x, given[-1].is_strict))
         return ()
 
     @cache
@@ -216,39 +217,45 @@ def _written_signs(node: Formula, given: Given) -> Signs:
         return POSITIVE
     if node.shape != SCALAR or not node.args or node.op in ("symbol", "delta"):
         return UNKNOWN
-    if node.op in ("det", "trace", "least", "matmul"):
-        return definite.of_scalar(node, lambda part: _signs(part, given))
-    if node.op == "variance":
-        return NONNEGATIVE
-    if node.op == "integral":
-        body, _, low, high = node.args
-        way = POSITIVE if "infinity" in (low.op, high.op) else _signs(high - low, given)
-        return times(plus(_signs(body, given), _signs(body, given)), way)
-    if node.op == "call" and node.data in ("exp", "gamma", "factorial", "trigamma"):
-        return POSITIVE
-    if node.op not in ("add", "neg", "mul", "div", "pow", "sum", "product", "at", "expect", "call"):
-        return UNKNOWN
-    first = _signs(node.args[0], given)
-    match node.op:
-        case "neg":
-            return times(first, NEGATIVE)
-        case "add" | "mul":
-            others = (_signs(arg, given) for arg in node.args[1:])
-            return reduce(plus if node.op == "add" else times, others, first)
-        case "div":
-            return times(first, _signs(node.args[1], given) - NULL)
-        case "pow" if node.args[1].op == "number":
-            return raised(first, sympy.Rational(*node.args[1].data.as_integer_ratio()))
-        case "pow" | "product" if first <= NONNEGATIVE:
-            return first | POSITIVE
-        case "call" if node.data == "sqrt":
-            return raised(first, sympy.S.Half)
-        case "sum" if _may_be_empty(node.args[1].data.length):
-            return plus(first, first) | NULL
-        case "sum" | "expect":
-            return plus(first, first)
-        case "at":
-            return first
+
+    def of(part: Formula) -> Signs:
+        return _signs(part, given)
+
+    match node.op, node.args:
+        case "det" | "trace" | "least" | "matmul", _:
+            return definite.of_scalar(node, of)
+        case "variance", _:
+            return NONNEGATIVE
+        case "integral", [body, _, low, high]:
+            way = POSITIVE if "infinity" in (low.op, high.op) else of(high - low)
+            return times(plus(of(body), of(body)), way)
+        case "sum", [body, index] if _may_be_empty(index.data.length):
+            return plus(of(body), of(body)) | NULL
+        case "sum" | "expect", [body, *_]:
+            return plus(of(body), of(body))
+        case "at", [body, *_]:
+            return of(body)
+    return _arithmetic_signs(node, of)
+
+
+def _arithmetic_signs(node: Formula, of: Callable[[Formula], Signs]) -> Signs:
+    match node.op, node.args:
+        case "call", [x]:
+            known = KNOWN[node.data].signs
+            # Most functions have their sign whatever the argument's, which is costly to find.
+            return known(of(x)) if known(POSITIVE) != known(UNKNOWN) else known(UNKNOWN)
+        case "neg", [x]:
+            return times(of(x), NEGATIVE)
+        case "add", terms:
+            return reduce(plus, map(of, terms))
+        case "mul", parts:
+            return reduce(times, map(of, parts))
+        case "div", [top, bottom]:
+            return times(of(top), of(bottom) - NULL)
+        case "pow", [base, exponent] if exponent.op == "number":
+            return raised(of(base), sympy.Rational(*exponent.data.as_integer_ratio()))
+        case "pow" | "product", [base, _] if of(base) <= NONNEGATIVE:
+            return of(base) | POSITIVE
     return UNKNOWN
 
 
@@ -259,7 +266,9 @@ def _may_be_empty(length: Formula) -> bool:
 
 def waits_for(each: Atom) -> list[Bound]:
     """What an atom needs in order to be rewritten."""
-    return integrals.wanted(each) if each.head == "integral" else list(rules.wanted(each))
+    if each.head == "integral":
+        return integrals.wanted(each)
+    return list(moments.wanted(each) if each.head == "E" else rules.wanted(each))
 
 
 def _wanted(expr: Expr) -> tuple[str, ...]:
@@ -268,13 +277,14 @@ def _wanted(expr: Expr) -> tuple[str, ...]:
 
 
 def _typed(bound: Bound) -> str:
-    top, bottom = cleared(bound[0])
-    terms = sympy.Add.make_args(top if signs(bottom) == POSITIVE else bound[0])
+    quantity, strict = bound
+    top, bottom = cleared(quantity)
+    terms = sympy.Add.make_args(top if signs(bottom) == POSITIVE else quantity)
     low, high = sympy.sift(terms, lambda term: term.could_extract_minus_sign(), binary=True)
     left, sign, right = sympy.Add(*high), ">", -sympy.Add(*low)
     if not left.free_symbols:
         left, sign, right = right, "<", left
-    return f"{text(left)} {sign}{'' if bound[1] else '='} {text(right)}"
+    return f"{text(left)} {sign}{'' if strict else '='} {text(right)}"
 
 
 def _shown(expr: Expr) -> str:

@@ -13,7 +13,7 @@ b^(x + y) = b^x b^y                                x, y ≥ 0, and both whole or
 1[a = b] = 0                                       a ≠ b
 1[a > 0] = 1, 0 or 1 - 1[a = 0]                    a > 0, a ≤ 0 or a ≥ 0
 φ written out, Φ(-x) = 1 - Φ(x), and Φ' = φ        nothing
-E X^r (log X)^k under Gamma(a, b)                  a + r > 0
+E X^r (log X)^k under Gamma(a, b) (`moments`)      a + r > 0
 E X^k under Student's t                            ν > k
 E X^k e^(tX) of a binomial or a Poisson            nothing
 The moments of a normal or a multinomial           nothing
@@ -34,7 +34,7 @@ an atom that is tried again whenever a value is put into it, and `wanted` says w
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import sympy
 
@@ -57,12 +57,11 @@ from embook.derive.prove.polynomials import factors
 from embook.derive.prove.regions import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE
 from embook.derive.prove.signs import signs
 
-Law: TypeAlias = tuple[Any, ...]  # its name, then its parameters
 Powers: TypeAlias = list[tuple[Expr, Expr]]
 Test: TypeAlias = Callable[[Expr], bool]
 
 _LONGEST_SHIFT = 20
-_LARGEST_FACTORIAL = 5000
+LARGEST_FACTORIAL = 5000
 
 
 def terms(expr: Expr, matters: Test = lambda expr: True) -> list[Expr]:
@@ -145,7 +144,7 @@ def _waiting_power(base: Expr, exponent: Expr) -> Expr:
         return ZERO
     parts = sympy.Add.make_args(exponent := _expanded(exponent))
     if is_a(exponent, "delta", "step") or (
-        is_a(exponent, "entry") and exponent.tag[0].domain == "binary"
+        is_a(exponent, "entry") and exponent.tag.declared.domain == "binary"
     ):
         return 1 - exponent + exponent * base
     real_powers = signs(base) <= NONNEGATIVE
@@ -225,7 +224,7 @@ def polygamma(order: int, x: Expr) -> Expr:
     x = _expanded(x)
     if x.is_Rational and x <= 0:
         raise Undecidable("it takes the gamma function of a number that is not positive")
-    if order == -1 and x.is_Integer and x <= _LARGEST_FACTORIAL:
+    if order == -1 and x.is_Integer and x <= LARGEST_FACTORIAL:
         return log(sympy.factorial(x - 1))
     if order == -1 and x == sympy.S.Half:
         return log(atom("pi", None)) / 2
@@ -288,87 +287,12 @@ def step(x: Expr) -> Expr:
 def pinned(indicator: Atom) -> dict[Atom, Expr]:
     """The substitution that an indicator's being 1 allows, if there is one."""
     pairs = [indicator.parts, indicator.parts[::-1]]
-    for one, other in sorted(pairs, key=lambda pair: is_a(pair[0], "index") and pair[0].tag[1]):
-        if (is_a(one, "entry") and one.tag[0].domain != "size" and other.is_Rational) or (
+    for one, other in sorted(pairs, key=lambda pair: is_a(pair[0], "index") and pair[0].tag.short):
+        if (is_a(one, "entry") and one.tag.declared.domain != "size" and other.is_Rational) or (
             is_a(one, "index") and is_subscript(other) and one not in contents(other)
         ):
             return {one: other}
     return {}
-
-
-def moment(product: Expr, x: Atom, law: Law) -> Expr:
-    """The mean of a product of functions of ``x``, or an atom if it has no closed form here."""
-    if product == 1:
-        return ONE
-    order, logs, others = _as_moment(product, x)
-    t, a, b = sympy.Dummy(), sympy.Dummy(), sympy.Dummy()
-    is_whole_power = not others and not logs and order.is_Integer and order > 0
-    generating = {
-        "Poisson": sympy.exp(a * (sympy.exp(t) - 1)),
-        "Binomial": (1 - b + b * sympy.exp(t)) ** a,
-        "Normal": sympy.exp(a * t + b * t**2 / 2),
-    }
-    if is_whole_power and law[0] in generating:
-        found = sympy.diff(generating[law[0]], t, order).subs(t, 0)
-        return found.xreplace(dict(zip((a, b), law[1:], strict=False)))
-    if law[0] == "StudentT" and is_whole_power and signs(law[1] - order) == POSITIVE:
-        return student_moment(int(order), *law[1:])
-    if law[0] in ("Poisson", "Binomial") and (tilted := _tilted(product, x, law)) is not None:
-        return tilted
-    if law[:2] == ("Normal", ZERO) and product == absolute(x):
-        return power(2 * law[2] / atom("pi", None), sympy.S.Half)
-    if law[0] == "Gamma" and not others and logs in (0, 1, 2):
-        shape, rate = law[1:]
-        if order >= 0 or signs(shape + order) == POSITIVE:
-            mean_log = polygamma(0, shape + order) - log(rate)
-            second = mean_log**2 + polygamma(1, shape + order)
-            return rising(shape, order) * power(rate, -order) * (ONE, mean_log, second)[int(logs)]
-    if law[0] == "Poisson" and is_a(product, "delta"):
-        value = pinned(product).get(x)
-        if value is not None and value.is_Integer and 0 <= value <= _LARGEST_FACTORIAL:
-            return exp(-law[1]) * law[1] ** value / sympy.factorial(value)
-    return atom("E", (law[0], x), (product, *law[1:]))
-
-
-def student_moment(order: int, degrees: Expr, centre: Expr, spread: Expr) -> Expr:
-    """E X^order, for more degrees of freedom than that. The odd central moments are zero."""
-    found, central = centre**order, ONE
-    for k in range(2, order + 1, 2):
-        central *= (k - 1) * degrees * spread * power(degrees - k, -ONE)
-        found += sympy.binomial(order, k) * centre ** (order - k) * central
-    return found
-
-
-def _tilted(product: Expr, x: Atom, law: Law) -> Expr | None:
-    """E X^k e^(tX) is the generating function at t, times a moment of another law of the kind."""
-    powers = product.as_powers_dict()
-    growing = {base: e for base, e in powers.items() if is_a(base, "exp")}
-    t = sympy.Add(*(e * base.parts[0] / x for base, e in growing.items()))
-    rest = product / _product([*growing.items()])
-    order, logs, others = _as_moment(rest, x)
-    if not growing or x in contents(t) or logs or others or not order.is_Integer or order < 0:
-        return None
-    if law[0] == "Poisson":
-        return exp(law[1] * (exp(t) - 1)) * moment(rest, x, ("Poisson", law[1] * exp(t)))
-    trials, p = law[1:]
-    if signs(one := 1 - p + p * exp(t)) != POSITIVE:
-        return None
-    return power(one, trials) * moment(rest, x, ("Binomial", trials, p * exp(t) * power(one, -ONE)))
-
-
-def _as_moment(product: Expr, x: Atom) -> tuple[Expr, Expr, bool]:
-    """The powers of x and of log x in a product, and whether it has any other factor."""
-    powers = dict(product.as_powers_dict())
-    order, logs = powers.pop(x, ZERO), powers.pop(atom("log", None, (x,)), ZERO)
-    return sympy.S(order), sympy.S(logs), bool(set(powers) - {ONE})
-
-
-def rising(shape: Expr, order: Expr) -> Expr:
-    """Γ(shape + order) / Γ(shape)."""
-    if not order.is_Integer:
-        return exp(polygamma(-1, shape + order) - polygamma(-1, shape))
-    below = (power(shape + k, -ONE) for k in range(order, 0))
-    return sympy.Mul(*(shape + k for k in range(order)), *below)
 
 
 def wanted(waiting: Atom) -> Iterator[Bound]:
@@ -382,11 +306,3 @@ def wanted(waiting: Atom) -> Iterator[Bound]:
         yield x.parts[0], True
     elif waiting.head == "log" and x.is_Mul:
         yield from ((base, True) for base, _ in factored(x)[1] if base != -1)
-    elif waiting.head == "E" and waiting.tag[0] == "Gamma":
-        order = _as_moment(x, waiting.tag[1])[0]
-        if order < 0 and signs(waiting.parts[1] + order) != POSITIVE:
-            yield waiting.parts[1] + order, True
-    elif waiting.head == "E" and waiting.tag[0] == "StudentT":
-        order, logs, others = _as_moment(x, waiting.tag[1])
-        if order > 0 and not logs and not others and signs(waiting.parts[1] - order) != POSITIVE:
-            yield waiting.parts[1] - order, True

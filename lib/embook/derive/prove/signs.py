@@ -127,7 +127,7 @@ def _bounds_on(expr: Expr) -> list[Bound]:
     held = [a for each in expr.free_symbols for a in each.inside if a.head == "entry"]
     subscripts = frozenset(k for a in held for k in a.parts if contents(k) <= contents(expr))
     subscripts |= {a for a in contents(expr) if a.head == "index"}
-    about = {a.tag[0] for a in held}
+    about = {a.tag.declared for a in held}
     for _ in range(2):
         about = about.union(*(each.about for each in assumptions if each.about & about))
     stated = [b for each in assumptions if each.about & about for b in each.instances(subscripts)]
@@ -146,7 +146,7 @@ def _inherent(expr: Expr) -> Iterator[Bound]:
     for each in in_order(tied):
         x = each.parts[0]
         if each.head == "index":
-            yield x - each.tag[1] - each, False
+            yield x - each.tag.short - each, False
         else:
             chances.append((each, x))
     for (one, x), (other, y) in itertools.combinations(chances, 2):
@@ -162,13 +162,13 @@ def _range(each: Expr) -> Range:
     x = each.parts[0] if each.parts else ONE
     match each.head:
         case "entry":
-            if each.tag[0].domain == "covariance" and each.parts[-1] == each.parts[-2]:
+            if each.tag.declared.domain == "covariance" and each.parts[-1] == each.parts[-2]:
                 return Range.of(POSITIVE)
-            return _RANGES.get(each.tag[0].domain, Range())
+            return _RANGES.get(each.tag.declared.domain, Range())
         case "det" | "inverse" if is_covariance(each) and len({*each.parts[1:]}) < 2:
             return Range.of(POSITIVE)
         case "index":
-            return Range(each.tag[3])
+            return Range(each.tag.first)
         case "Phi":
             return _CHANCE
         case "delta" | "step":

@@ -5,8 +5,8 @@ A symbol's range is used wherever it stands, so a formula must first pass `oblig
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import TypeAlias
 
@@ -27,6 +27,7 @@ from embook.derive.prove.algebra import replace, total
 from embook.derive.prove.atoms import (
     ONE,
     Atom,
+    EntryTag,
     Expr,
     Undecidable,
     atom,
@@ -34,23 +35,12 @@ from embook.derive.prove.atoms import (
     new_index,
 )
 from embook.derive.prove.context import remembered
+from embook.derive.prove.functions import KNOWN
+from embook.derive.prove.moments import Law
 from embook.derive.prove.rules import power
 from embook.derive.prove.signs import signs
 
 Scope: TypeAlias = Mapping[Formula, Expr]  # the value of each free index
-
-_CALLS: dict[str, Callable[[Expr], Expr]] = {
-    "log": rules.log,
-    "exp": rules.exp,
-    "sqrt": lambda x: power(x, sympy.S.Half),
-    "factorial": lambda x: rules.exp(rules.polygamma(-1, x + 1)),
-    "gamma": lambda x: rules.exp(rules.polygamma(-1, x)),
-    "abs": rules.absolute,
-    "phi": rules.normal_density,
-    "Phi": rules.normal_chance,
-    "digamma": partial(rules.polygamma, 0),
-    "trigamma": partial(rules.polygamma, 1),
-}
 
 
 def normal_form(node: Formula, scope: Scope, row: Expr = ONE, column: Expr = ONE) -> Expr:
@@ -85,9 +75,9 @@ def substitute(expr: Expr, pairs: list[tuple[Formula, Formula]], scope: Scope) -
     values = {key.data: (key, value) for key, value in pairs}
 
     def value_of(each: Atom) -> Expr | None:
-        if each.head != "entry" or each.tag[0] not in values:
+        if each.head != "entry" or each.tag.declared not in values:
             return None
-        key, value = values[each.tag[0]]
+        key, value = values[each.tag.declared]
         inner = {**scope, **dict(zip(key.args, each.parts, strict=False))}
         return normal_form(value, inner, *each.parts[len(key.args) :])
 
@@ -105,6 +95,8 @@ def _add_up(length: Formula, term: Callable[[Expr], Expr]) -> Expr:
 
 
 def _multiply_up(length: Formula, factor: Callable[[Expr], Expr]) -> Expr:
+    if length.op == "number":
+        return sympy.Mul(*map(factor, positions(length)))
     full, short = extent(length)
     index = new_index(normal_form(full, {}))
     body = factor(index)
@@ -135,134 +127,198 @@ def _over_part(op: str, length: Formula, scope: Scope, term: Callable[[Expr], Ex
 
 @remembered
 def _translate(node: Formula, values: tuple[Expr, ...], row: Expr, column: Expr) -> Expr:
-    scope = dict(zip(node.free, values, strict=True))
-    args = node.args
+    if node.op not in _RULES:
+        raise Undecidable(f"there is no rule for {node!r}")
+    return _RULES[node.op](node, _Entry(dict(zip(node.free, values, strict=True)), row, column))
 
-    def entry(part: Formula, r: Expr = row, c: Expr = column) -> Expr:
-        return normal_form(part, scope, r, c)
+
+@dataclass(frozen=True)
+class _Entry:
+    """The entry that is wanted, and the values of the free indices."""
+
+    scope: Scope
+    row: Expr
+    column: Expr
+
+    def of(self, part: Formula) -> Expr:
+        return normal_form(part, self.scope, self.row, self.column)
+
+    def at(self, row: Expr, column: Expr = ONE) -> _Entry:
+        return _Entry(self.scope, row, column)
+
+    def setting(self, indices: Scope) -> _Entry:
+        return _Entry({**self.scope, **indices}, self.row, self.column)
+
+    def listed(self, square: Formula) -> Expr:
+        """Every entry of a square matrix of a fixed size."""
+        places = positions(square.shape[0])
+        return sympy.Matrix([[self.at(r, c).of(square) for c in places] for r in places])
+
+    def general(self, square: Formula) -> tuple[Expr, Atom, Atom]:
+        """The entry of a square matrix at a new row and column, and those two indices."""
+        r, c = (new_index(self.of(square.shape[0])) for _ in range(2))
+        return self.at(r, c).of(square), r, c
+
+
+def _symbol(node: Formula, entry: _Entry) -> Expr:
+    declared, subscripts = node.data, [*map(entry.of, node.args)]
+    if node.is_defined:
+        inside = entry.setting(dict(zip(declared.axes, subscripts, strict=True)))
+        return inside.of(declared.definition)
+    if declared.length:
+        subscripts.append(entry.row)
+    if declared.width:
+        subscripts.append(entry.column)
+    return linear.entry(EntryTag(declared), subscripts)
+
+
+def _holds(node: Formula, entry: _Entry) -> Expr:
+    low, high = map(entry.of, node.args)
+    return rules.step(high - low) if node.data == "<" else 1 - rules.step(low - high)
+
+
+def _extreme(node: Formula, entry: _Entry) -> Expr:
+    one, other = map(entry.of, node.args)
+    excess = rules.step(one - other) * (one - other)
+    return other + excess if node.op == "max" else one - excess
+
+
+def _over_index(node: Formula, entry: _Entry) -> Expr:
+    body, index = node.args
+    length = index.data.length
 
     def term(k: Expr) -> Expr:
-        return normal_form(args[0], {**scope, args[1]: k}, row, column)
+        return entry.setting({index: k}).of(body)
 
-    match node.op:
-        case "number":
-            return sympy.Rational(*node.data.as_integer_ratio())
-        case "constant":
-            return atom("pi", None)
-        case "index":
-            return scope[node]
-        case "symbol" if node.is_defined:
-            inner = {**scope, **dict(zip(node.data.axes, map(entry, args), strict=True))}
-            return normal_form(node.data.definition, inner, row, column)
-        case "symbol":
-            place = (row, column) if node.data.width else (row,) if node.data.length else ()
-            return linear.entry((node.data, False), (*map(entry, args), *place))
-        case "add":
-            return sympy.Add(*map(entry, args))
-        case "neg":
-            return -entry(args[0])
-        case "mul":
-            return sympy.Mul(*map(entry, args))
-        case "div":
-            return entry(args[0]) * power(entry(args[1]), -ONE)
-        case "pow":
-            return power(entry(args[0]), entry(args[1]))
-        case "call":
-            return _CALLS[node.data](entry(args[0]))
-        case "delta":
-            return rules.delta(*map(entry, args))
-        case "holds":
-            low, high = map(entry, args)
-            return rules.step(high - low) if node.data == "<" else 1 - rules.step(low - high)
-        case "max" | "min":
-            one, other = map(entry, args)
-            excess = rules.step(one - other) * (one - other)
-            return other + excess if node.op == "max" else one - excess
-        case "infinity":
-            return node.data * sympy.oo
-        case "integral":
-            return integrals.integral(*map(entry, args))
-        case "sum" | "product" if args[1].data.length.op == "range":
-            return _over_part(node.op, args[1].data.length, scope, term)
-        case "sum":
-            return _add_up(args[1].data.length, term)
-        case "product" if args[1].data.length.op == "number":
-            return sympy.Mul(*map(term, positions(args[1].data.length)))
-        case "product":
-            return _multiply_up(args[1].data.length, term)
-        case "matrix":
-            return entry(args[(row - 1) * node.data[1] + column - 1])
-        case "element":
-            return entry(args[0], entry(args[1]), entry(args[2]))
-        case "transpose":
-            return entry(args[0], column, row)
-        case "matmul" if _is_linear_system(node):
-            r, c = (new_index(entry(node.shape[0])) for _ in range(2))
-            return algebra.solution(entry(args[0].args[0], r, c), entry(args[1], r), r, c, row)
-        case "matmul":
-            return _add_up(args[0].shape[1], lambda k: entry(args[0], c=k) * entry(args[1], k))
-        case "inverse" if node.shape[0].op == "number":
-            places = positions(node.shape[0])
-            matrix = sympy.Matrix([[entry(args[0], r, c) for c in places] for r in places])
-            minor = matrix.cofactor(column - 1, row - 1, "berkowitz") if len(places) > 1 else ONE
-            return minor * power(matrix.det("berkowitz"), -ONE)
-        case "inverse":
-            r, c = (new_index(entry(node.shape[0])) for _ in range(2))
-            return algebra.inverse(entry(args[0], r, c), r, c, row, column)
-        case "trace":
-            return _add_up(args[0].shape[0], lambda k: entry(args[0], k, k))
-        case "det" if args[0].shape[0].op == "number":
-            places = positions(args[0].shape[0])
-            return sympy.Matrix([[entry(args[0], r, c) for c in places] for r in places]).det(
-                "berkowitz"
-            )
-        case "det" if args[0].op == "matmul" and args[0].args[0].shape == args[0].shape:
-            return sympy.Mul(*(entry(Formula("det", (each,))) for each in args[0].args))
-        case "det":
-            r, c = (new_index(entry(args[0].shape[0])) for _ in range(2))
-            return algebra.determinant(entry(args[0], r, c), r, c)
-        case "least":  # no rule looks inside it, but an assumption may speak of it
-            size = args[0].shape[0]
-            if size.op == "number":
-                cells = itertools.product(positions(size), repeat=2)
-                return atom("least", None, tuple(entry(args[0], r, c) for r, c in cells))
-            r, c = (new_index(entry(size)) for _ in range(2))
-            return algebra.least(entry(args[0], r, c), r, c)
-        case "diff" if args[1].shape[1] != SCALAR[1]:
-            return calculus.derivative(entry(args[0]), entry(args[1]))
-        case "diff":
-            body, variable = args
-            place = row if body.shape == SCALAR else column
-            inside = entry(body) if variable.shape == SCALAR else entry(body, row, ONE)
-            return calculus.derivative(inside, entry(variable, place, ONE))
-        case "curvature":
-            return _along(_along(entry(args[0]), node, scope), node, scope)
-        case "at":
-            moved = {key: entry(value) for key, value in node.pairs if key.op == "index"}
-            inside = normal_form(args[0], {**scope, **moved}, row, column)
-            return substitute(inside, [pair for pair in node.pairs if pair[0] not in moved], scope)
-        case "expect":
-            result = entry(args[0])
-            for variable, law in node.pairs:
-                if law.data == "MultivariateNormal":
-                    moments = partial(_moments, law, variable, scope)
-                    result = expectations.normal_expectation(result, variable.data, moments)
-                    continue
-                law_of = partial(_law, law, variable, scope)
-                result = expectations.expectation(result, variable.data, law_of)
-            return result
-        case "variance":
-            return entry(variance_by_moments(node))
-    raise Undecidable(f"there is no rule for {node!r}")
+    if length.op == "range":
+        return _over_part(node.op, length, entry.scope, term)
+    return _add_up(length, term) if node.op == "sum" else _multiply_up(length, term)
 
 
-def _law(law: Formula, variable: Formula, scope: Scope, member: Atom) -> rules.Law:
+def _matrix(node: Formula, entry: _Entry) -> Expr:
+    _, width = node.data
+    return entry.of(node.args[(entry.row - 1) * width + entry.column - 1])
+
+
+def _element(node: Formula, entry: _Entry) -> Expr:
+    matrix, row, column = node.args
+    return entry.at(entry.of(row), entry.of(column)).of(matrix)
+
+
+def _matrix_product(node: Formula, entry: _Entry) -> Expr:
+    left, right = node.args
+    if _is_linear_system(node):
+        matrix, r, c = entry.general(left.args[0])
+        return algebra.solution(matrix, entry.at(r).of(right), r, c, entry.row)
+    return _add_up(
+        left.shape[1],
+        lambda k: entry.at(entry.row, k).of(left) * entry.at(k, entry.column).of(right),
+    )
+
+
+def _inverse(node: Formula, entry: _Entry) -> Expr:
+    (square,) = node.args
+    if square.shape[0].op != "number":
+        return algebra.inverse(*entry.general(square), entry.row, entry.column)
+    matrix = entry.listed(square)
+    minor = matrix.cofactor(entry.column - 1, entry.row - 1, "berkowitz") if matrix.rows > 1 else 1
+    return minor * power(matrix.det("berkowitz"), -ONE)
+
+
+def _trace(node: Formula, entry: _Entry) -> Expr:
+    (square,) = node.args
+    return _add_up(square.shape[0], lambda k: entry.at(k, k).of(square))
+
+
+def _determinant(node: Formula, entry: _Entry) -> Expr:
+    (square,) = node.args
+    if square.shape[0].op == "number":
+        return entry.listed(square).det("berkowitz")
+    if square.op == "matmul" and square.args[0].shape == square.shape:
+        return sympy.Mul(*(entry.of(node.with_args([factor])) for factor in square.args))
+    return algebra.determinant(*entry.general(square))
+
+
+def _least_eigenvalue(node: Formula, entry: _Entry) -> Expr:
+    """No rule looks inside it, but an assumption may speak of it."""
+    (square,) = node.args
+    if square.shape[0].op == "number":
+        return atom("least", None, tuple(entry.listed(square)))
+    return algebra.least(*entry.general(square))
+
+
+def _derivative(node: Formula, entry: _Entry) -> Expr:
+    body, variable = node.args
+    if SCALAR in (body.shape, variable.shape):
+        return calculus.derivative(entry.of(body), entry.of(variable))
+    return calculus.derivative(entry.at(entry.row).of(body), entry.at(entry.column).of(variable))
+
+
+def _curvature(node: Formula, entry: _Entry) -> Expr:
+    slope = _along(entry.of(node.args[0]), node, entry.scope)
+    return _along(slope, node, entry.scope)
+
+
+def _substitution(node: Formula, entry: _Entry) -> Expr:
+    moved = {key: entry.of(value) for key, value in node.pairs if key.op == "index"}
+    symbols = [(key, value) for key, value in node.pairs if key not in moved]
+    return substitute(entry.setting(moved).of(node.args[0]), symbols, entry.scope)
+
+
+def _expectation(node: Formula, entry: _Entry) -> Expr:
+    result = entry.of(node.args[0])
+    for variable, law in node.pairs:
+        if law.data == "MultivariateNormal":
+            moments = partial(_moments, law, variable, entry.scope)
+            result = expectations.normal_expectation(result, variable.data, moments)
+        else:
+            law_of = partial(_law, law, variable, entry.scope)
+            result = expectations.expectation(result, variable.data, law_of)
+    return result
+
+
+_RULES: dict[str, Callable[[Formula, _Entry], Expr]] = {
+    "number": lambda node, _: sympy.Rational(*node.data.as_integer_ratio()),
+    "constant": lambda node, _: atom(node.data, None),
+    "infinity": lambda node, _: node.data * sympy.oo,
+    "index": lambda node, entry: entry.scope[node],
+    "symbol": _symbol,
+    "add": lambda node, entry: sympy.Add(*map(entry.of, node.args)),
+    "neg": lambda node, entry: -entry.of(node.args[0]),
+    "mul": lambda node, entry: sympy.Mul(*map(entry.of, node.args)),
+    "div": lambda node, entry: entry.of(node.args[0]) * power(entry.of(node.args[1]), -ONE),
+    "pow": lambda node, entry: power(*map(entry.of, node.args)),
+    "call": lambda node, entry: KNOWN[node.data].normal_form(entry.of(node.args[0])),
+    "max": _extreme,
+    "min": _extreme,
+    "delta": lambda node, entry: rules.delta(*map(entry.of, node.args)),
+    "holds": _holds,
+    "matrix": _matrix,
+    "element": _element,
+    "transpose": lambda node, entry: entry.at(entry.column, entry.row).of(node.args[0]),
+    "matmul": _matrix_product,
+    "inverse": _inverse,
+    "det": _determinant,
+    "trace": _trace,
+    "least": _least_eigenvalue,
+    "diff": _derivative,
+    "curvature": _curvature,
+    "sum": _over_index,
+    "product": _over_index,
+    "at": _substitution,
+    "expect": _expectation,
+    "variance": lambda node, entry: entry.of(variance_by_moments(node)),
+    "integral": lambda node, entry: integrals.integral(*map(entry.of, node.args)),
+}
+
+
+def _law(law: Formula, variable: Formula, scope: Scope, member: Atom) -> Law:
     inner = {**scope, **dict(zip(variable.args, member.parts, strict=True))}
     parameters = [
         _law(arg, variable, scope, member) if arg.op == "law" else normal_form(arg, inner)
         for arg in of_member(law, variable)
     ]
-    return (law.data, *parameters)
+    return Law(law.data, tuple(parameters))
 
 
 def _moments(

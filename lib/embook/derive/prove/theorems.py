@@ -21,6 +21,7 @@ from embook.derive.formulas.notation import Sum, index, put
 from embook.derive.formulas.tree import ONE, SCALAR, Formula, Relation
 from embook.derive.prove import obligations
 from embook.derive.prove.atoms import Undecidable
+from embook.derive.prove.functions import KNOWN
 
 JENSEN, TANGENT = RULES = ("Jensen's inequality", "log t ≤ t − 1")
 _SPELLINGS = {JENSEN: r"jensen|gibbs", TANGENT: r"(log|ln)(\w+)(≤|<=|leq?)\2[-−–]1"}
@@ -82,7 +83,7 @@ class Search:
     def _is_finite(self, gap: Formula, whole: Formula) -> bool:
         """The rule may bring in no mean that could be infinite, beyond those of the claim."""
         try:
-            ours, theirs = (obligations.unsettled(x, self._given) for x in (gap, whole))
+            ours, theirs = (obligations.maybe_infinite(x, self._given) for x in (gap, whole))
         except Undecidable:
             return False
         return ours <= theirs
@@ -124,8 +125,8 @@ class Search:
         """1 for convex, -1 for concave or 0 for unknown; and where that is so."""
         f, x = term.function, term.argument
         if isinstance(f, str):
-            known = {"log": (-1, x > 0), "sqrt": (-1, x >= 0), "exp": (1, None), "abs": (1, None)}
-            return known.get(f, (0, None))
+            known = KNOWN[f]
+            return known.curvature, known.domain(x) if known.domain else None
         if any(each.data in f.declarations for each, _ in term.binders):
             return 0, None
         if f.op == "number" and f.data % 2 == 0:
@@ -133,7 +134,9 @@ class Search:
         if self._proves(f < 0, ()):
             return 1, x > 0
         is_root = self._proves(f > 0, ()) and self._proves(f <= 1, ())
-        return -1 if is_root else int(self._proves(f >= 1, ())), x >= 0
+        if is_root:
+            return -1, x >= 0
+        return (1 if self._proves(f >= 1, ()) else 0), x >= 0
 
     def _merged(self, logs: Sequence[_Convex]) -> list[_Convex]:
         """Logarithms that have one weight, as the logarithm of a product."""
@@ -153,7 +156,7 @@ class Search:
         pools = (x for k in (1, 2, 3) for x in itertools.combinations(terms, k))
         for pool in (x for x in pools if len({each.binders for each in x}) == 1):
             binders = pool[0].binders
-            for count in range(len(pool) == 1, len(binders) + 1):
+            for count in range(1 if len(pool) == 1 else 0, len(binders) + 1):
                 for inner in itertools.combinations(binders[::-1], count):
                     outer = [each for each in binders if each not in inner]
                     laws = [law for _, law in outer if law is not None]

@@ -15,6 +15,7 @@ from embook.derive.prove.atoms import (
     ONE,
     ZERO,
     Atom,
+    EntryTag,
     Expr,
     Undecidable,
     atom,
@@ -50,7 +51,9 @@ def is_zero(expr: Expr, merges: int = 3) -> bool:
         return all(_by_cases(top, jump, lambda case: is_zero(case, merges)))
     if any(_vanishes_at_tie(top, each) for each in top.free_symbols if each.head == "delta"):
         return True
-    binary = [each for each in free if each.head == "entry" and each.tag[0].domain == "binary"]
+    binary = [
+        each for each in free if each.head == "entry" and each.tag.declared.domain == "binary"
+    ]
     if 0 < len(binary) <= _MOST_CASES:
         return all(is_zero(replace(top, {binary[0]: value}), merges) for value in (ZERO, ONE))
     if (groups := _by_exponent(top)) and all(numerator(each) == 0 for each in groups):
@@ -168,13 +171,17 @@ def on_simplex(expr: Expr) -> Expr:
     """Use the constraint that weights sum to one, now that every derivative has been taken."""
 
     def pending(each: Atom) -> bool:
-        return each.head == "entry" and each.tag[0].domain == "simplex" and not each.tag[1]
+        return (
+            each.head == "entry"
+            and each.tag.declared.domain == "simplex"
+            and not each.tag.sums_to_one
+        )
 
     def constrained(each: Atom) -> Expr | None:
         if not pending(each):
             return None
-        tag, (*head, last) = (each.tag[0], True), each.parts
-        length = each.tag[0].axes[-1].data.length
+        tag, (*head, last) = EntryTag(each.tag.declared, sums_to_one=True), each.parts
+        length = each.tag.declared.axes[-1].data.length
         if length.op == "number" and last == int(length.data):
             return 1 - sum(
                 atom("entry", tag, (*head, k)) for k in map(sympy.Integer, range(1, last))

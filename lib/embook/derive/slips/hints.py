@@ -47,7 +47,8 @@ def hint(kind: str, *symbols: Formula) -> str:
 def close(one: Floats, other: Floats, tolerance: float = TOLERANCE) -> bool:
     """Entry by entry, but an entry near zero is judged by the size of a typical one."""
     scale = np.maximum(np.abs(other), np.mean(np.abs(other)) / 100)
-    return bool(np.all(np.abs(one - other) <= tolerance * scale + 1e-13 * (not other.any())))
+    allowed = tolerance * scale if other.any() else 1e-13
+    return bool(np.all(np.abs(one - other) <= allowed))
 
 
 def is_multiple(one: Floats, other: Floats) -> bool:

@@ -9,7 +9,7 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from embook.derive.formulas.notation import unfold, unfold_all
 from embook.derive.formulas.operators import FUNCTIONS, Binds
 from embook.derive.formulas.tree import Declaration, Formula, written
-from embook.derive.typeset.names import greek, look_of, primed
+from embook.derive.typeset.looks import greek, look_of, primed
 from embook.derive.typeset.printer import Printer, hidden_indices
 
 _NAMED = ("symbol", "index")

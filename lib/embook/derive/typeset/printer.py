@@ -14,6 +14,7 @@ from fractions import Fraction
 
 from embook.derive.formulas.operators import FUNCTIONS, Binds
 from embook.derive.formulas.tree import SCALAR, Declaration, Formula, ends
+from embook.derive.typeset.looks import Hold, hold_of, look_of, primed
 from embook.derive.typeset.marks import (
     FACTOR,
     TERM,
@@ -23,7 +24,6 @@ from embook.derive.typeset.marks import (
     solid,
     width_of,
 )
-from embook.derive.typeset.names import Hold, hold_of, look_of, primed
 
 
 class _Next(enum.Enum):

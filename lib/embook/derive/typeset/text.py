@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections import deque
 
-from embook.derive.typeset.names import greek
+from embook.derive.typeset.looks import greek
 
 _WORDS = {"ell": "ℓ", "sum": "Σ", "prod": "Π", "partial": "∂", "nabla": "∇", "cdot": "·"}
 _WORDS |= {"times": "×", "mid": "|", "sim": "~", "forall": "∀", "top": "T", "prime": "′"}
