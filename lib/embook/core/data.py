@@ -23,6 +23,8 @@ CHUNK_ROWS = 1 << 15
 # Counts up to here are tallied directly, without sorting.
 _TALLY_LIMIT = 1 << 20
 _MOST_NAMED = 20
+# Values that differ by this share of the largest differ only by rounding.
+_LEVEL = 1e-13
 
 
 @dataclass(eq=False, repr=False)
@@ -156,6 +158,12 @@ class Data:
     def side_by_side(self) -> Array:
         return np.column_stack(list(self.columns.values()))
 
+    def each_column(self) -> list[Array]:
+        """The columns of `side_by_side`, without a copy."""
+        return [
+            each for column in self.columns.values() for each in column.reshape(self.rows, -1).T
+        ]
+
     @cached_property
     def table(self) -> "Data":
         """The distinct rows in order, with their frequencies: the same however the data came."""
@@ -163,7 +171,7 @@ class Data:
             return tallied
         data = self.seen()
         rows = data.side_by_side()
-        order = np.lexsort(rows.T[::-1])
+        order = _sorted_order(rows)
         above, below = (rows := rows[order])[:-1], rows[1:]
         differ = (above != below) & ~(np.isnan(above) & np.isnan(below))
         heads = np.flatnonzero(np.r_[True, differ.any(axis=1)])
@@ -182,11 +190,25 @@ class Data:
         return data.with_rows({**data.columns, key: codes}, data.frequencies)
 
 
+def _sorted_order(rows: Array) -> Array:
+    """By the first column, and by the others where that is level but for rounding.
+
+    In standard units the first column may be a residual, whose last bits depend on the processor.
+    """
+    order = np.lexsort(rows.T[::-1])
+    if rows.shape[1] == 1:
+        return order
+    first = rows[order, 0]
+    steps = np.diff(first, prepend=first[0])
+    if not (level := steps <= _LEVEL * np.fmax.reduce(np.abs(first)))[steps > 0].any():
+        return order
+    level |= np.isnan(first) & np.isnan(np.roll(first, 1))
+    return np.asarray(order[np.lexsort([*rows[order].T[:0:-1], np.cumsum(~level)])])
+
+
 def _tallied(data: Data) -> Data | None:
     """Small counts are the digits of one number, which can be tallied without a sort."""
-    digits = [
-        digit for column in data.columns.values() for digit in column.reshape(data.rows, -1).T
-    ]
+    digits = data.each_column()
     tops = [digit.max() for digit in digits]
     # A gap is one digit more.
     bases = [

@@ -1,6 +1,7 @@
 """Undoing label switching: putting components in order, or matching them to those of a fit."""
 
 from collections.abc import Callable
+from functools import cached_property, cmp_to_key
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from embook._typing import Array
 from embook.core.contract import Contract
 from embook.core.layout import Layout
 from embook.core.protocols import Exchangeable
+
+_CLOSE = 0.05
 
 
 class Labels:
@@ -38,13 +41,42 @@ class Labels:
         """Which entries describe component j."""
         return np.isin(np.arange(self._layout.size), [] if self._own is None else self._own[j])
 
-    def ascending(self, vector: Array) -> Array:
-        """The index that sorts the components by their first entry, as far as held values allow."""
+    def swap(self, j: int, k: int) -> Array:
+        """The index that makes components j and k change places."""
+        order = np.arange(self.count)
+        order[[j, k]] = k, j
+        return self.sources(order)
+
+    def ascending(self, vector: Array, tied: Callable[[int, int], bool]) -> Array:
+        """The components in ascending order, as far as held values allow.
+
+        They go by their first entry, and by the next wherever `tied` says that two entries of the
+        vector are equal but for rounding.
+        """
+
+        def compare(j: int, k: int) -> int:
+            assert self._own is not None
+            for ours, theirs in zip(self._own[j], self._own[k], strict=True):
+                if not tied(ours, theirs):
+                    return -1 if vector[ours] < vector[theirs] else 1
+            return 0
+
         order = np.arange(self.count)
         if self._own is not None:
-            for peers in map(np.flatnonzero, self._swappable()):
-                order[peers] = peers[np.argsort(vector[self._own[peers, 0]], kind="stable")]
-        return self.sources(order)
+            for peers in map(np.flatnonzero, np.unique(self._swappable, axis=0)):
+                order[peers] = sorted(peers, key=cmp_to_key(compare))
+        return order
+
+    def alike(self, vectors: Array) -> Array:
+        """For each pair of components in each vector, whether their own entries are close.
+
+        That is a quick test which coinciding components pass, and no proof that they coincide.
+        """
+        if self._own is None:
+            return np.zeros((*vectors.shape[:-1], self.count, self.count), bool)
+        one, other = vectors[..., None, self._own], vectors[..., self._own[:, None]]
+        close = np.abs(one - other) <= _CLOSE * np.maximum(np.abs(one), 1)
+        return np.asarray(close.all(axis=-1) & np.triu(self._swappable, 1))
 
     def aligned(
         self,
@@ -63,7 +95,7 @@ class Labels:
             return vectors
         gaps = vectors[:, None, self._own] - reference[self._own][:, None]
         costs = ((gaps if self._own.shape[1] == 1 else gaps @ metric(self._own)) * gaps).sum(-1)
-        costs[:, barred := ~self._swappable()] = np.inf
+        costs[:, barred := ~self._swappable] = np.inf
         vectors = vectors.copy()
         for i in np.flatnonzero((costs.argmin(axis=2) != np.arange(self.count)).any(axis=1)):
             from scipy.optimize import linear_sum_assignment
@@ -73,11 +105,10 @@ class Labels:
             vectors[i] = vectors[i, self.sources(linear_sum_assignment(costs[i])[1])]
         return vectors
 
+    @cached_property
     def _swappable(self) -> Array:
         """For each pair of components, whether swapping them leaves the held values alone."""
         held, pairs = self._layout.held, np.ones((self.count, self.count), bool)
         for j, k in np.ndindex(pairs.shape) if self._layout.holds else ():
-            order = np.arange(self.count)
-            order[[j, k]] = k, j
-            pairs[j, k] = np.array_equal(held[self.sources(order)], held, equal_nan=True)
+            pairs[j, k] = np.array_equal(held[self.swap(j, k)], held, equal_nan=True)
         return pairs

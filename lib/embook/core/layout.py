@@ -151,6 +151,10 @@ class Layout:
         """Copies, so that a step which writes into its argument cannot rewrite the trace."""
         return {name: vector[places] for name, places in self.places.items()}
 
+    def sizes_at(self, vectors: Array) -> Array:
+        """What a change in each entry is measured against: a scale's own value, or at least 1."""
+        return np.where(self.is_scale, vectors, np.maximum(np.abs(vectors), 1))
+
     def in_range(self, vectors: Array) -> Array:
         """Whether each entry is within its own bounds."""
         return (self._just_below < vectors) & (vectors < self._just_above)

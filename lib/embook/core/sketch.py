@@ -1,29 +1,32 @@
-"""A few hundred weighted rows that stand in for a large sample while starts are compared."""
+"""A few hundred weighted rows that stand in for a large sample while starts are compared.
+
+The rows that are chosen do not depend on the order in which they came.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
+from embook._typing import Array
+from embook.core import ties
 from embook.core.data import CHUNK_ROWS, Data
 
 # Up to this multiple of the size asked for, nothing is left out.
 EXACT_UP_TO = 4
 _KEPT_APART = 16
-# Sketches of any size up to this share one pass over a large sample.
-_FROM_A_CHUNK = 1024
+# Sketches of any size up to this are drawn from one of this size, so a large sample is sorted once.
+_FIRST_THINNING = 8192
+# The other columns count for this much in the order of the rows, which is enough to break ties.
+_TIE_BREAK = 1e-7
 
 
 def sketch(data: Data, size: int) -> Data:
     """About `size` rows in order of the first column, or the exact table if that is near enough."""
     if data.rows <= EXACT_UP_TO * size:
         return data.table
-    if data.rows <= CHUNK_ROWS:
-        return _thin(data, size).table
-    return sketch(data.derived(_thinned_by_chunk, max(size, _FROM_A_CHUNK)), size)
-
-
-def _thinned_by_chunk(data: Data, size: int) -> Data:
-    parts = [_thin(part, size) for part in data.chunks()]
-    columns = {key: np.concatenate([part[key] for part in parts]) for key in data.columns}
-    return data.with_rows(columns, np.concatenate([part.weights for part in parts]))
+    if data.rows > EXACT_UP_TO * _FIRST_THINNING >= EXACT_UP_TO * size:
+        data = data.derived(_thin, _FIRST_THINNING)
+    return _thin(data, size).table
 
 
 def _thin(data: Data, size: int) -> Data:
@@ -32,22 +35,64 @@ def _thin(data: Data, size: int) -> Data:
     The outermost rows stay single and no run crosses one of the widest gaps, so that a small
     distant cluster survives. So do the extremes of each covariate, which may be a rare indicator.
     """
-    rows, (key, *others) = data.rows, data.side_by_side().T
+    # Equal rows with unequal frequencies would be cut apart at a place that depends on their order.
+    data = data if data.frequencies is None else data.table
+    rows, (first, *others) = data.rows, data.each_column()
     if rows <= 2 * _KEPT_APART + 1:
         return data
-    order = np.argsort(key)
-    weights, gaps = data.weights[order], np.diff(key[order])
-    total = np.cumsum(weights)
+    order = np.argsort(_sort_key(first, others))
+    # Without frequencies, a place in the order is already the weight that comes before it.
+    before = None if data.frequencies is None else np.r_[0, np.cumsum(data.weights[order])]
+
+    def place_of(weight: Array) -> Array:
+        places = np.ceil(weight) if before is None else np.searchsorted(before, weight)
+        return np.asarray(np.maximum(places - 1, 0), int)
+
+    runs = min(size, rows // 4)
     edges = [
-        np.searchsorted(total, np.arange(min(size, rows // 4)) * total[-1] / min(size, rows // 4)),
+        place_of(np.arange(runs) * data.n / runs),
         np.arange(_KEPT_APART + 1),
         np.arange(rows - _KEPT_APART, rows),
-        np.argpartition(gaps, -_KEPT_APART)[-_KEPT_APART:] + 1,
+        _largest(first, order, lambda values: np.diff(values, prepend=np.nan)),
     ]
-    for covariate in others:
-        extreme = np.argpartition(np.abs(covariate[order]), -_KEPT_APART)[-_KEPT_APART:]
-        edges += [extreme, np.minimum(extreme + 1, rows - 1)] if np.ptp(covariate) else []
-    first = np.unique(np.concatenate(edges))
-    run_weights = np.add.reduceat(weights, first)
-    median = np.searchsorted(total, total[first] - weights[first] + run_weights / 2)
-    return data.take(order[median], run_weights)
+    for covariate in (column for column in others if np.ptp(column) > _TIE_BREAK * abs(column[0])):
+        extreme = _largest(covariate, order, np.abs)
+        edges += [extreme, np.minimum(extreme + 1, rows - 1)]
+    cuts = np.append(np.unique(np.concatenate(edges)), rows)
+    totals = cuts.astype(float) if before is None else before[cuts]
+    medians = place_of((totals[:-1] + totals[1:]) / 2)
+    return data.take(order[medians], np.diff(totals))
+
+
+def _sort_key(first: Array, others: list[Array]) -> Array:
+    """The first column, moved a little by the others so that only equal rows are level."""
+    if not others:
+        return first
+    # A gap counts as a value just beyond the column's largest.
+    key, span = np.zeros(len(first)), 0.0
+    for column, share in zip([first, *others], ties.irregular(len(others) + 1), strict=True):
+        low, high = np.fmin.reduce(column), np.fmax.reduce(column)
+        if high > low:
+            scale = _TIE_BREAK * share * span / (high - low) if span else 1.0
+            key += scale * (np.fmin(column, high + (high - low) / np.pi) - low)
+            span = span or high - low
+    return key
+
+
+def _largest(column: Array, order: Array, size_of: Callable[[Array], Array]) -> Array:
+    """The places in `order` at which a column has its largest sizes. NaN does not count.
+
+    The chunks overlap by one place, so that a size can be measured from the place before.
+    """
+    places, sizes = np.empty(0, int), np.empty(0)
+    for first in range(0, len(order) - 1, CHUNK_ROWS):
+        new = ties.rounded(size_of(column[order[first : first + CHUNK_ROWS + 1]])[1:])
+        if len(sizes) == _KEPT_APART:
+            found = np.flatnonzero(new > sizes[-1])
+        else:
+            known = np.sort(new[~np.isnan(new)])[-_KEPT_APART:]
+            found = np.flatnonzero(new >= known.min(initial=np.inf))
+        places, sizes = np.append(places, first + 1 + found), np.append(sizes, new[found])
+        kept = ties.largest_first(sizes)[:_KEPT_APART]
+        places, sizes = places[kept], sizes[kept]
+    return places

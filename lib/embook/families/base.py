@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from embook._typing import Array, Params
+from embook.core import ties
 from embook.core.contract import lacks
 from embook.core.data import Data
 from embook.core.protocols import Kernel, Units
@@ -145,7 +146,9 @@ class Family(ABC):
     def propose(self, kind: str, mixture: Any, rng: np.random.Generator) -> Params:
         """A start for a mixture whose rows are in order: deal them out, and take one M step."""
         labels = self.partition(kind, mixture.observed_data, mixture.components, rng)
-        posterior = (labels[:, None] == np.arange(mixture.components)) + self.trace_share
+        members = labels[:, None] == np.arange(mixture.components)
+        # An even trace could make two components equal, and rounding would then part them.
+        posterior = members + self.trace_share * ties.irregular(members.size).reshape(members.shape)
         return dict(mixture.m_step(posterior / posterior.sum(axis=1, keepdims=True)))
 
     def propose_larger(self, mixture: Any, params: Params, rng: np.random.Generator) -> Any:

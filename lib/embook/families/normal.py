@@ -6,7 +6,7 @@ import numpy as np
 
 from embook._limits import MAX_MAGNITUDE
 from embook._typing import Array, Params
-from embook.core import space
+from embook.core import space, ties
 from embook.core.data import Data
 from embook.core.protocols import Kernel, Units
 from embook.errors import InputError
@@ -117,7 +117,7 @@ class Normal(Family):
         # Giving a bump the weight w changes each row's log density by log(1 + w * excess).
         excess = np.exp(np.minimum(bumps - mixture.log_density(base)[:, None], 50)) - 1
         slope, curvature = mixture.weights @ excess, mixture.weights @ excess**2
-        best = np.argmax(slope / np.sqrt(curvature))
+        best = ties.largest_first(slope / np.sqrt(curvature))[0]
         weight = np.clip(slope[best] / curvature[best], 3 / mixture.n, 0.5)
         weights = np.append((1 - weight) * base["weights"], weight)
         means = np.append(base["means"], centres[best])

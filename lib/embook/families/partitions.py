@@ -1,11 +1,13 @@
 """Ways to deal rows out to components. One M step turns each into a start.
 
-A way gives a component number for each row. Rows come in order of ``y``.
+A way gives a component number for each row. Rows come in order of ``y``. Distances serve only to
+rank rows, so they are given in a form whose ties rounding cannot break.
 """
 
 import numpy as np
 
 from embook._typing import Array
+from embook.core.ties import comparable
 
 _TRIAL_LINES = 24
 
@@ -24,7 +26,7 @@ def around_distant_rows(y: Array, weights: Array, count: int, rng: np.random.Gen
         squares = (y - y[_pick(chance, rng, 1)]) ** 2
         distances[j] = squares if y.ndim == 1 else np.nansum(squares, axis=1)
         chance = weights * distances[: j + 1].min(axis=0)
-    nearest: Array = distances.argmin(axis=0)
+    nearest: Array = comparable(distances).argmin(axis=0)
     return nearest
 
 
@@ -49,7 +51,7 @@ def tight_cores(y: Array, x: Array, weights: Array, count: int, rng: np.random.G
             break
         distances = distances_to_lines(y[left], x[left], weights[left], _TRIAL_LINES, rng)
         best = np.partition(distances, core, axis=1)[:, core].argmin()
-        labels[left[np.argpartition(distances[best], core)[:core]]] = j
+        labels[left[np.argsort(distances[best], kind="stable")[:core]]] = j
     return labels
 
 
@@ -60,20 +62,19 @@ def distances_to_rows(y: Array, chance: Array, count: int, rng: np.random.Genera
     # The two ends are where a component of very few rows is likeliest to gain.
     centres = y[np.r_[0, rows[1:-1], -1] if count > 2 else rows]
     if y.ndim == 1:
-        return np.asarray(np.abs(y - centres[:, None]))
-    return np.asarray(np.nansum(((y - centres[:, None]) / (np.nanstd(y, 0) + 1e-300)) ** 2, -1))
+        return comparable(np.abs(y - centres[:, None]))
+    return comparable(np.nansum(((y - centres[:, None]) / (np.nanstd(y, 0) + 1e-300)) ** 2, -1))
 
 
 def distances_to_lines(
     y: Array, x: Array, weights: Array, lines: int, rng: np.random.Generator
 ) -> Array:
     rows = _pick(weights, rng, (lines, x.shape[1]))
-    # The ridge only matters when the rows drawn do not fix a line.
+    # The ridge matters when the rows drawn do not fix a line. Any smaller, and rounding would.
     gram = x[rows].mT @ x[rows]
-    ridge = 1e-10 * np.diag((x**2).mean(axis=0) + 1e-300)
+    ridge = 1e-5 * np.diag((x**2).mean(axis=0) + 1e-300)
     coefs = np.linalg.solve(gram + ridge, x[rows].mT @ y[rows][..., None])[..., 0]
-    distances: Array = np.abs(y - coefs @ x.T)
-    return distances
+    return comparable(np.abs(y - coefs @ x.T))
 
 
 def _pick(chance: Array, rng: np.random.Generator, shape: int | tuple[int, ...]) -> Array:

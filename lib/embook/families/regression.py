@@ -84,7 +84,11 @@ class Regression(Normal):
         sd, whiten = checked_scale(data, factor[-1, -1]), np.linalg.inv(factor)
         white, first = np.empty((len(factor), data.rows)), 0
         for part in data.chunks():
-            white[:, first : (first := first + part.rows)] = whiten.T @ _centred(part, origin)
+            # einsum adds in one order for every row, so equal rows stay exactly equal.
+            white[:, first : first + part.rows] = np.einsum(
+                "ji,jr->ir", whiten, _centred(part, origin)
+            )
+            first += part.rows
         standard = data.with_rows({"y": white[-1], "x": white[:-1].T}, data.frequencies)
         to_coefs = whiten[:-1, :-1].copy()
         to_coefs[0] -= origin[:-1] @ to_coefs

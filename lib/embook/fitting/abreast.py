@@ -3,6 +3,8 @@
 Each run has a row of an array. The decisions are those of `loop` and `methods`, which take rows.
 """
 
+from typing import cast
+
 import numpy as np
 
 from embook._typing import Array
@@ -35,6 +37,7 @@ class Field:
 
     def run(self, schedule: Schedule) -> list[Run]:
         surface, vectors, heights = self._surface, self._vectors, self._heights
+        exact_leaps = cast(Squarem, schedule.method).exact_leaps
         iterations, met = np.zeros(len(vectors), int), np.zeros(len(vectors), bool)
         with np.errstate(all="ignore"):
             live = np.flatnonzero(self._sound(vectors))
@@ -45,7 +48,9 @@ class Field:
                 if not len(live):
                     break
                 old, level = vectors[live], heights[live]
-                new, height, self._once[live] = self._advance(live, old, level)
+                new, height, self._once[live] = self._advance(
+                    live, old, level, iteration <= exact_leaps
+                )
                 height[~surface.keeps_level(height, level, ROUNDING)] = np.nan
                 vectors[live], heights[live], iterations[live] = new, height, iteration
                 recent = np.column_stack([recent[:, -FLAT_WINDOW:], height])
@@ -55,7 +60,9 @@ class Field:
             ends = zip(vectors, heights, iterations, self._evaluations, met, strict=True)
             return [self._ended(*end) for end in ends]
 
-    def _advance(self, live: Array, old: Array, level: Array) -> tuple[Array, Array, Array]:
+    def _advance(
+        self, live: Array, old: Array, level: Array, exact: bool
+    ) -> tuple[Array, Array, Array]:
         """One iteration: the new vectors, their heights (NaN if unsound), and their updates."""
         once, longest = self._once[live], self._longest[live]
         new, after, height = once.copy(), once.copy(), np.full(len(live), np.nan)
@@ -63,7 +70,7 @@ class Field:
         self._evaluations[live] += 1 + sound
         new[sound] = self._sweep(live[sound], once[sound])[1]
         sound &= self._sound(new)
-        length, leaps = leap_from(self._surface, old, once, new, longest)
+        length, leaps = leap_from(self._surface, old, once, new, longest, exact)
         flying = np.flatnonzero(leapt := sound & (length > 1))
         flying = flying[self._sound(leaps[flying])]
         landing = self._sweep(live[flying], leaps[flying])[1]

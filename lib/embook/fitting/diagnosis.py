@@ -10,7 +10,7 @@ from embook.core import calculus
 from embook.core.protocols import Flaw
 from embook.errors import DegenerateError, FitError
 from embook.fitting.loop import Schedule, iterate
-from embook.fitting.methods import EM, Method, Squarem
+from embook.fitting.methods import EM, STEADY_SQUAREM, Method
 from embook.fitting.stop import QUIET, Reason, settled
 from embook.fitting.surface import Surface
 
@@ -18,7 +18,7 @@ from embook.fitting.surface import Surface
 _NEAR_BOUND = 0.05
 # In log-likelihood over a natural step: a slope that is no rounding error, and a bend that may be.
 STEEP, _FLAT = 0.01, 1e-6
-_TO_THE_END = Schedule(Squarem(), settled(), 500)
+_TO_THE_END = Schedule(STEADY_SQUAREM, settled(), 500)
 _NUDGES = 4
 
 

@@ -18,10 +18,10 @@ from embook.core.layout import Values
 from embook.core.protocols import Components, Exchangeable, ProposesStarts
 from embook.core.wording import on_boundary
 from embook.errors import AscentError, DegenerateError, EmbookError, FitError, InputError
-from embook.fitting import diagnosis, summit
+from embook.fitting import canonical, diagnosis, polish, summit
 from embook.fitting.batch import climb, runner, worth_compiling
 from embook.fitting.loop import Run, Schedule
-from embook.fitting.methods import MethodLike, MonteCarlo, Squarem, resolve
+from embook.fitting.methods import STEADY_SQUAREM, MethodLike, MonteCarlo, resolve
 from embook.fitting.result import Plan
 from embook.fitting.rounds import FIRST_ROUND, Engine, Level, Peak
 from embook.fitting.search import Search, enough_starts, report, search
@@ -52,7 +52,8 @@ def planned(
     if method is None:
         method = "cavi" if model.variational else "squarem" if start is None and not blind else "em"
         method = "mcem" if has(model, "sampled_e_step") and not has(model, "e_step") else method
-    sampled = isinstance(method := resolve(method), MonteCarlo)
+    method = STEADY_SQUAREM if method == "squarem" and start is None else resolve(method)
+    sampled = isinstance(method, MonteCarlo)
     open_ended = False
     if starts is None and (blind or sampled):
         starts = 1
@@ -162,7 +163,9 @@ def rough_fit(model: Contract, plan: Plan, level: Level, fewer: Any, needed: flo
     top = max(valued, key=lambda peak: peak.height, default=None)
     if not (top and level.smaller) or top.height + whole.shift > fewer.run.height + needed:
         return None
-    peak = summit.on_whole(level, top, Schedule(Squarem(), repeated(loglik(needed / 100), 2), 100))
+    peak = summit.on_whole(
+        level, top, Schedule(STEADY_SQUAREM, repeated(loglik(needed / 100), 2), 100)
+    )
     floor = summit.floor_of(level, level.smaller.whole.to_standard(fewer.vector))
     winner = peak if peak.sound and peak.height > floor.height else floor
     run = Run(winner.vector, winner.height, reason=Reason.OUTRUN)
@@ -206,6 +209,14 @@ def _finish(standard: Surface, surface: Surface, plan: Plan, bulk: bool, peak: P
         else:
             if abs(run.height + shift - peak.height) < surface.same_value:
                 break
+    to_the_end = run.finished and plan.schedule.stop == settled() and plan.schedule.method.climbs
+    if to_the_end and polish.was_slow(surface, run.evaluations + peak.steps):
+        run = polish.polished(surface.compiled(), run)
+    if run.finished and (shared := canonical.equally_shared(surface, run.vector)) is not None:
+        with suppress(FitError):
+            again = _run(surface, shared, plan, bulk)
+            run = again if again.height > run.height - surface.same_value else run
+    peak.vector = run.vector if surface is standard else standard.to_standard(run.vector)
     peak.height, peak.flaw = run.height + shift, diagnosis.flaw(surface, run.vector)
     return run
 
@@ -214,7 +225,7 @@ def _result(model: Contract, plan: Plan, surface: Surface, run: Run, account: Se
     trace = np.r_[run.height, run.vector, np.nan][None] if run.trace is None else run.trace
     inner, path = run.vector, surface.to_user(trace[:, 1:-1])
     if plan.start is None:
-        order = surface.labels.ascending(path[-1])
+        order = surface.labels.sources(canonical.ascending(surface, inner))
         inner, path = inner[order], path[:, order]
     elif len(path) > 1 and not plan.layout.holds:
         path[0] = plan.start
@@ -247,11 +258,14 @@ def _cautions(
     if account and account.fell_back:
         found.append(
             "This maximum is degenerate: it is the best fit with one component fewer, and has a "
-            "component twice. No start found a sound maximum above it. "
+            "component twice, in equal shares. No start found a sound maximum above it. "
             + _advice(surface, plan, DegenerateError())
         )
     elif cause := diagnosis.unidentified(surface, vector):
-        found.append(f"{cause}. Try fewer components or another start.")
+        if plan.start is None and canonical.is_shared_equally(surface, vector):
+            found.append(f"{cause}. They are given equal shares. Try fewer components.")
+        else:
+            found.append(f"{cause}. Try fewer components or another start.")
     elif run.on_saddle:
         found.append("The steps came to rest on a saddle, not a maximum. Try another start.")
     if flaw := diagnosis.flaw(surface, vector):

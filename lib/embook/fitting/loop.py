@@ -102,7 +102,7 @@ def at_rest(
     rule, gain = schedule.stop, abs(recent[..., -1] - recent[..., -2])
     if rule.measure is Measure.LOGLIK:
         return gain, gain < rule.tol
-    unit = np.where(surface.layout.is_scale, new, np.maximum(np.abs(new), 1))
+    unit = surface.layout.sizes_at(new)
     change, size = (np.abs(new - old) / unit).max(axis=-1), surface.size_of(recent[..., -1])
     flat = recent.shape[-1] > FLAT_WINDOW and np.ptp(recent, axis=-1) <= FLAT * size
     rising = (gain > QUIET * size) & (not isinstance(schedule.method, MonteCarlo))

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from embook._limits import MAX_SIMULATED_ROWS, whole_number
+from embook._limits import MAX_ITERATIONS, MAX_SIMULATED_ROWS, whole_number
 from embook._parallel import Purpose, Streams
 from embook._typing import Array, Params
 from embook.core.contract import has
@@ -25,6 +25,9 @@ Update: TypeAlias = Callable[[Any, Params], Any]
 LEAP_FACTOR = 4.0
 # The EM steps that a leap is given to regain the level that it left from.
 LANDING_STEPS = 4
+# A rounded leap has one of this many lengths between each power of two and the next.
+LENGTHS_PER_DOUBLING = 8
+_AT_BOUND = 1e-8
 _MOST_HALVINGS = 40
 
 
@@ -134,20 +137,32 @@ class Squarem(Method):
     plain steps. But proportions often have their maximum at zero, so one that overshoots it is
     mirrored back. ``fit.evaluations`` counts every EM step, kept or not. A rule on the parameters
     measures the last EM step of each iteration, so a tolerance means what it does for plain EM.
+
+    A leap's length feeds on its own rounding error, until runs on two processors part company.
+    Rounding the length, by at most 4%, stops that.
+
+    Args:
+        exact_leaps: The iterations before the length is rounded. A fit with no start has none.
     """
 
+    exact_leaps: int = 32
     name = "SQUAREM"
 
+    def __post_init__(self) -> None:
+        whole_number("exact_leaps", self.exact_leaps, 0, MAX_ITERATIONS)
+
     def begin(self, surface: Surface) -> Advance:
-        longest = 1.0
+        longest, iteration = 1.0, 0
 
         def advance(point: Point) -> Point:
-            nonlocal longest
+            nonlocal longest, iteration
+            iteration += 1
             if not (once := point.updated()).sound:
                 return once
             if not (twice := once.updated()).sound:
                 return twice
-            length, leap = leap_from(surface, point.vector, once.vector, twice.vector, longest)
+            path = point.vector, once.vector, twice.vector
+            length, leap = leap_from(surface, *path, longest, iteration <= self.exact_leaps)
             landing = _land(surface.at(leap), point) if length > 1 else twice
             longest = next_longest(longest, length, landing is None)
             return landing or twice
@@ -155,7 +170,13 @@ class Squarem(Method):
         return advance
 
 
-def leap_from(surface: Surface, old: Array, once: Array, twice: Array, longest: Any) -> Any:
+#: What the library uses for runs from its own starts.
+STEADY_SQUAREM = Squarem(exact_leaps=0)
+
+
+def leap_from(
+    surface: Surface, old: Array, once: Array, twice: Array, longest: Any, exact: bool
+) -> Any:
     """The length and the end of SQUAREM's leap, for one run or a row for each.
 
     A length of 1 is the two plain steps. A path with no bend has none, and gets NaN.
@@ -164,9 +185,16 @@ def leap_from(surface: Surface, old: Array, once: Array, twice: Array, longest: 
     bend = twice - once - step
     bends = np.vecdot(bend, bend)
     ratio = np.sqrt(np.vecdot(step, step) / np.where(bends > 0, bends, np.nan))
-    length = np.minimum(np.maximum(ratio, 1), longest)
+    ratio = np.maximum(ratio, 1)
+    if not exact:
+        ratio = np.exp2(np.rint(LENGTHS_PER_DOUBLING * np.log2(ratio)) / LENGTHS_PER_DOUBLING)
+    length = np.minimum(ratio, longest)
     reach = length[..., None]
-    return length, surface.layout.folded(old + 2 * reach * step + reach**2 * bend)
+    leap = old + 2 * reach * step + reach**2 * bend
+    if not exact:
+        # So near a probability of one, the steps are rounding error, and must not be magnified.
+        leap = np.where(surface.layout.upper - twice < _AT_BOUND, twice, leap)
+    return length, surface.layout.folded(leap)
 
 
 def next_longest(longest: Any, length: Any, rejected: Any) -> Any:

@@ -13,7 +13,7 @@ from embook.core.layout import Layout
 from embook.core.protocols import Components
 from embook.errors import EmbookWarning
 from embook.fitting.loop import Run, Schedule
-from embook.fitting.methods import Squarem
+from embook.fitting.methods import STEADY_SQUAREM
 from embook.fitting.search import Search
 from embook.fitting.stop import Reason, settled
 from embook.fitting.surface import Surface
@@ -34,7 +34,7 @@ class Plan(NamedTuple):
     def final(self) -> Schedule:
         """How peaks are run to the end when they must be compared."""
         rule = self.schedule.stop
-        return Schedule(Squarem(), settled() if rule.on else rule, self.schedule.max_iter)
+        return Schedule(STEADY_SQUAREM, settled() if rule.on else rule, self.schedule.max_iter)
 
     def surface(self, model: Any, *, standard: bool = False) -> Surface:
         as_given = self.schedule.method.in_user_units and not standard

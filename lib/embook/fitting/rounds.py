@@ -22,15 +22,15 @@ from embook.fitting import diagnosis, starts, stop
 from embook.fitting.abreast import sweeps_for
 from embook.fitting.batch import run_all, starts_compiled
 from embook.fitting.loop import Run, Schedule
-from embook.fitting.methods import Squarem
+from embook.fitting.methods import STEADY_SQUAREM
 from embook.fitting.surface import Surface
 
 FIRST_ROUND, _LONGEST_ROUND = 24, 192
 _SHORT_ITERATIONS = 15
 # A short run is taken further if it ranks within this many, or this share, of those so far.
 _LEADERS, _LEADING_SHARE = 5, 0.25
-_CLIMB = Schedule(Squarem(), stop.loglik(1e-7), 45)
-_LONG_CLIMB = Schedule(Squarem(), stop.settled(1e-6), 2_000)
+_CLIMB = Schedule(STEADY_SQUAREM, stop.loglik(1e-7), 45)
+_LONG_CLIMB = Schedule(STEADY_SQUAREM, stop.settled(1e-6), 2_000)
 # With fewer rows times components, a run abreast costs so little that none is set aside.
 _CHEAP = 600
 # One start in this many is the model's own. The others are grown.
@@ -64,6 +64,8 @@ class Peak:
     #: For a sketch's peak: where each schedule has taken it on the whole data, and the last one.
     further: dict[Schedule | None, "Peak"] = field(default_factory=dict)
     schedule: Schedule | None = None
+    #: The EM steps that it took to get here.
+    steps: int = 0
 
     @property
     def sound(self) -> bool:
@@ -88,7 +90,7 @@ def round_end(number: int) -> int:
 
 
 def short(surface: Surface) -> Schedule:
-    return Schedule(Squarem(), stop.loglik(surface.same_value / 100), _SHORT_ITERATIONS)
+    return Schedule(STEADY_SQUAREM, stop.loglik(surface.same_value / 100), _SHORT_ITERATIONS)
 
 
 @dataclass(eq=False)
@@ -237,6 +239,7 @@ class Level:
         elif climbed or run.failure:
             origin = start.vector if self.exact else None
             peak = Peak(run.vector, run.height, [number], run.failure, flaw, origin, run.finished)
+            peak.steps = run.evaluations
             self.peaks.append(peak)
 
     def _runs(self, vectors: list[Array], schedule: Schedule) -> list[Run]:

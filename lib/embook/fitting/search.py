@@ -136,18 +136,26 @@ def search(
     level.extend(count)
     (own, floor), level = summit.contenders(level, count, final), summit.usable(level, count)
     least, done = floor.height if floor else -np.inf, dict[int, Peak]()
+    tied = False
     for peak in own:
         if peak.height > least - level.whole.same_value:
             run, peak = attempt(peak)
-            if run and not peak.flaw and peak.height > least - _LEVEL:
+            if not run or peak.flaw or peak.height < least - level.whole.same_value:
+                continue
+            merged = diagnosis.unidentified(level.whole, peak.vector)
+            if peak.height > least + (level.whole.same_value if merged else _LEVEL):
                 return run, report(level, count, peak, done)
+            # The smaller fit is the one form of all those that equal it.
+            tied = True
+            break
     finite = [p for p in _outcomes(level, count, done) if not p.failure]
     finite = [peak for peak in finite if not (peak.flaw and peak.flaw.fatal)]
     # A degenerate peak comes last: a sound one that more starts found could be lower.
     for peak in [floor] if floor and finite else sorted(finite, key=lambda peak: -peak.height):
         run, winner = attempt(peak)
         if run:
-            return run, report(level, count, winner, done)
+            found = report(level, count, winner, done)
+            return run, replace(found, fell_back=found.fell_back and not tied)
     found = report(level, count, None, done)
     causes = "; ".join(f"{cause} ({times})" for cause, times in found.failures.items())
     error = DegenerateError if level.whole.judge else FitError

@@ -1,13 +1,15 @@
 """Where starts come from: the model's own proposals, and fits with one component fewer."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from embook._typing import Array
+from embook.core import ties
 from embook.core.contract import stands
-from embook.core.protocols import Grows
+from embook.core.protocols import Grows, ProposesStarts
+from embook.fitting import canonical
 from embook.fitting.surface import Surface
 
 SPLIT, ADDED = "split component", "added component"
@@ -55,6 +57,18 @@ def grown(smaller: Surface, vector: Array, larger: Surface, seed: int) -> Iterat
                 shares = np.where(labels.entries_of(-1), share, 0.02)
                 start = (1 - shares) * halved(smaller, vector, larger, j) + shares * fresh
                 yield Start(kind, layout.imposed(start))
+
+
+def heaviest_first(surface: Surface, vector: Array) -> list[int]:
+    """The components, from the one with the most rows down. Equal ones are in ascending order."""
+    model: Any = surface.model
+    if (count := surface.labels.count) == 1 or not isinstance(model, ProposesStarts):
+        return list(range(count))
+    order = canonical.ascending(surface, vector)
+    rows = model.with_data(model.stand_in()[0])
+    posterior = rows.posterior_columns(surface.layout.unflatten(vector))
+    sizes = np.array([rows.weights @ column for column in posterior.values()])
+    return [int(j) for j in order[ties.largest_first(sizes[order])]]
 
 
 def halved(smaller: Surface, vector: Array, larger: Surface, j: int) -> Array:

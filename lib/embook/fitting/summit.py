@@ -39,7 +39,7 @@ def contenders(level: Level, count: int, final: Schedule) -> tuple[list[Peak], P
         return own, None
     if not (below := best(smaller, end, final)):
         return own, None
-    floor = floor_of(level, below.vector)
+    floor = replace(floor_of(level, below.vector), steps=below.steps)
     if own and not level.exact and own[0].height < floor.height:
         own = _ranked([on_whole(level, own[0], final), *own[1:]])
     return own, floor
@@ -56,7 +56,9 @@ def floor_of(level: Level, below: Array) -> Peak:
     """A fit with one component fewer, as a point with this many."""
     assert level.smaller
     smaller, whole = level.smaller.whole, level.whole
-    copies = [starts.halved(smaller, below, whole, j) for j in range(level.components - 1)]
+    copies = [
+        starts.halved(smaller, below, whole, j) for j in starts.heaviest_first(smaller, below)
+    ]
     # Half of a small component could pass for a flaw.
     vector = next((copy for copy in copies if not diagnosis.flaw(whole, copy)), copies[0])
     return Peak(vector, (level.trial if level.exact else whole.compiled()).height(vector), [])
@@ -72,7 +74,9 @@ def on_whole(level: Level, peak: Peak, schedule: Schedule | None = None) -> Peak
         else:
             (run,) = run_all(level.whole, peak.vector[None], schedule, level.engine.compiled)
             flaw = None if run.failure else diagnosis.flaw(level.whole, run.vector)
-            moved = Peak(run.vector, run.height, peak.starts, run.failure, flaw)
+            moved = Peak(
+                run.vector, run.height, peak.starts, run.failure, flaw, steps=run.evaluations
+            )
         moved.schedule, moved.further = schedule, {}
         peak.further[schedule] = moved
     return peak.further[schedule]

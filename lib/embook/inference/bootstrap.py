@@ -16,6 +16,7 @@ from embook.errors import InputError
 from embook.fitting import diagnosis
 from embook.fitting.batch import run_all, runner, worth_compiling
 from embook.fitting.loop import Run, Schedule
+from embook.fitting.methods import Squarem
 from embook.fitting.result import Estimate
 from embook.fitting.stop import Reason
 from embook.fitting.surface import Surface
@@ -28,6 +29,12 @@ _ROWS_PER_TASK = 100_000
 # Up to this many observations for each distinct row, drawing them one by one beats a multinomial.
 _DRAWS_PER_ROW = 4
 _FEWEST_GROUPS = 10
+# The share of the refits that may have a component too many before the bootstrap is unstable.
+_MOST_SUPERFLUOUS = 0.02
+_UNSTABLE = (
+    "the bootstrap is unstable, because the fit or many of the refits have a component too many, "
+    "whose parameters the data do not determine. Try fewer components"
+)
 _FRACTIONAL = "A bootstrap draws whole rows, so it needs weights that are whole numbers."
 
 
@@ -64,6 +71,10 @@ def bootstrap(
     runs = [run for task in done for run in task]
 
     causes = [None if run.finished else run.failure or str(Reason.MAX_ITER) for run in runs]
+    unstable = False
+    if isinstance(schedule.method, Squarem):
+        # On a flat ridge plain EM stops where its start sends it, but leaps go where rounding does.
+        unstable = _mark_superfluous(surface, estimate, runs, causes)
     vectors = np.array(
         [estimate if cause else run.vector for run, cause in zip(runs, causes, strict=True)]
     )
@@ -72,7 +83,9 @@ def bootstrap(
     if fit.model.variational:
         unavailable = dict.fromkeys(layout.labels, NOT_A_LIKELIHOOD)
     caveats = [] if fit.run.finished else [NOT_CONVERGED]
-    if cause := diagnosis.unidentified(surface, estimate):
+    if unstable:
+        unavailable = dict.fromkeys(layout.labels, _UNSTABLE)
+    elif cause := diagnosis.unidentified(surface, estimate):
         caveats.append(f"{cause}. The spread of the resamples is then no true standard error.")
     key = None if parametric else surface.data.group
     if key and (groups := surface.data[key].max() + 1) < _FEWEST_GROUPS:
@@ -83,6 +96,36 @@ def bootstrap(
     kind = "parametric" if parametric else "group" if surface.data.group else "nonparametric"
     replicates = surface.to_user(vectors)
     return Bootstrap(layout, fit.vector, replicates, causes, steps, kind, unavailable, (*caveats,))
+
+
+def _mark_superfluous(
+    surface: Surface, estimate: Array, runs: list[Run], causes: list[str | None]
+) -> bool:
+    """Give each refit that has a component too many that as its cause of failure.
+
+    True, with nothing marked, if the fit itself has one or many refits do.
+    """
+
+    def has_spare(vector: Array) -> bool:
+        flaw = diagnosis.flaw(surface, vector)
+        return bool(diagnosis.unidentified(surface, vector) or (flaw and flaw.fatal))
+
+    if surface.labels.count == 1 or not surface.judge:
+        return False
+    if has_spare(estimate):
+        return True
+    ends, found = np.array([run.vector for run in runs]), []
+    # Asking the model is slow, so it is asked only about close components and tiny shares.
+    suspects = surface.labels.alike(ends).any(axis=(1, 2))
+    suspects |= (ends[:, surface.layout.is_scale] * surface.model.n < 1).any(axis=1)
+    for i in np.flatnonzero(suspects):
+        if not runs[i].failure and has_spare(ends[i]):
+            found.append(i)
+            if len(found) > _MOST_SUPERFLUOUS * len(runs):
+                return True
+    for i in found:
+        causes[i] = "a component was empty or a copy of another"
+    return False
 
 
 def _refit(

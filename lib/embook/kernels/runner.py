@@ -8,15 +8,15 @@ from embook._typing import Array
 from embook.core.data import Data
 from embook.fitting import stop
 from embook.fitting.loop import FELL, Run, Schedule
-from embook.fitting.methods import LANDING_STEPS, LEAP_FACTOR, Squarem
+from embook.fitting.methods import LANDING_STEPS, LEAP_FACTOR, LENGTHS_PER_DOUBLING, Squarem
 from embook.fitting.surface import EMPTIED, ENTRY_SECONDS, NOISE, ROUNDING, Surface
 from embook.kernels import plain
 from embook.kernels.budget import Entry, Sweep, switching
 
 _SWEEPS, _RUNS = Entry("sweeper", "_segments", 7), Entry("runs", "run_some", 14)
-# A job that would gain less keeps to NumPy even when the runs are loaded, so that it gives the
-# same bits whatever was run before it.
-_LEAST_GAIN_SECONDS = 0.3
+# A job of small runs is compiled if it gains this much. What is on disk or loaded plays no part,
+# so that it gives the same bits whatever was run before it.
+_LEAST_GAIN_SECONDS = 3
 
 
 class MixtureKernel(NamedTuple):
@@ -56,9 +56,10 @@ class MixtureKernel(NamedTuple):
         return np.asarray(spreads.min(axis=1) < self.least_spread)
 
     def runs_repay(self, seconds: float, tallied: bool) -> bool:
-        _RUNS.forgone += seconds * tallied
-        gain = _RUNS.forgone if tallied else seconds
-        return (tallied or gain >= _LEAST_GAIN_SECONDS) and gain >= _RUNS.price
+        if not tallied:
+            return seconds >= _LEAST_GAIN_SECONDS
+        _RUNS.forgone += seconds
+        return _RUNS.forgone >= _RUNS.price
 
     def run_all(
         self, surface: Surface, starts: Array, schedule: Schedule, times: Array | None
@@ -70,9 +71,12 @@ class MixtureKernel(NamedTuple):
         source, rule, k, size = self._arrays(), schedule.stop, self.components, surface.layout.size
         covariates, rows = len(source[1]), self.data.rows + runs.PADDING
         shape = self.gaussian, k, max(covariates, 1), float(self.data.n), self.least_spread
-        plan = isinstance(schedule.method, Squarem), schedule.max_iter, int(rule.measure)
-        constants = LEAP_FACTOR, LANDING_STEPS, ROUNDING, NOISE, stop.QUIET, stop.FLAT
-        settings = runs.Settings._make([*shape, *plan, float(rule.tol), *constants])
+        method = schedule.method
+        leaps = (True, method.exact_leaps) if isinstance(method, Squarem) else (False, 0)
+        ending = schedule.max_iter, int(rule.measure), float(rule.tol)
+        squarem = LEAP_FACTOR, LANDING_STEPS, LENGTHS_PER_DOUBLING
+        tolerances = ROUNDING, NOISE, stop.QUIET, stop.FLAT
+        settings = runs.Settings._make([*shape, *leaps, *ending, *squarem, *tolerances])
         gauge = np.column_stack([surface.matrix, surface.offset])
         if rule.on is not None and not callable(rule.on):
             gauge = gauge[surface.layout.select(rule.on)]

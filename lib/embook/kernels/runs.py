@@ -34,11 +34,13 @@ class Settings(NamedTuple):
     n: float
     least_spread: float
     accelerate: bool
+    exact_leaps: int
     max_iter: int
     measure: int
     tol: float
     leap_factor: float
     landing_steps: int
+    lengths_per_doubling: int
     rounding: float
     noise: float
     quiet: float
@@ -167,7 +169,11 @@ def _run(
                 steps += (once[i] - theta[i]) ** 2
                 bends += (new[i] - once[i] - (once[i] - theta[i])) ** 2
             if bends > 0 and not _fault(s, new):
-                length, kept = min(max(np.sqrt(steps / bends), 1.0), longest), True
+                ratio = max(np.sqrt(steps / bends), 1.0)
+                if iteration > s.exact_leaps:
+                    notches = np.rint(s.lengths_per_doubling * np.log2(ratio))
+                    ratio = np.exp2(notches / s.lengths_per_doubling)
+                length, kept = min(ratio, longest), True
                 if length > 1:
                     for i in range(len(theta)):
                         step = once[i] - theta[i]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from embook._typing import Array, Params
+from embook.core import ties
 from embook.fitting.starts import ADDED, SPLIT
 
 # Neighbourhoods come in sizes that differ by this factor, and there are at most so many of each.
@@ -26,6 +27,8 @@ _SAME, _MOST_REFUSED = 0.97, 32
 _LEAST_SPLITS = 24
 # The share of a component's rows that a split gives to the wrong half, so that both have some.
 _BLUR = 0.02
+# Gains in log-likelihood that agree to this many decimals are tied.
+_GAIN_DECIMALS = 6
 
 
 def larger_starts(
@@ -40,11 +43,13 @@ def larger_starts(
 
 def _splits(mixture: Any, params: Params, rng: np.random.Generator) -> Iterator[Params]:
     """Part each component's rows in turn: those near some centre, and the rest."""
-    posterior, heaviest = mixture.e_step(params), np.argsort(-params["weights"], kind="stable")
+    posterior, heaviest = mixture.e_step(params), ties.largest_first(params["weights"])
     for number in count():
         j = heaviest[number % len(heaviest)]
         mass, share = mixture.weights * posterior[:, j], rng.uniform(0.15, 0.85)
-        order = np.argsort(mixture.family.distances(mixture.observed_data, mass, 1, rng)[0])
+        order = np.argsort(
+            mixture.family.distances(mixture.observed_data, mass, 1, rng)[0], kind="stable"
+        )
         near = np.empty(len(mass))
         near[order] = np.cumsum(mass[order]) - mass[order] / 2 < share * mass.sum()
         parted = np.column_stack([posterior, posterior[:, j] * np.clip(near, _BLUR, 1 - _BLUR)])
@@ -105,7 +110,7 @@ def _ranked(mixture: Any, params: Params, members: Array, damping: int = 1) -> t
         logs = family.log_density(data, new) - mixture.log_density(params)[:, None]
         odds = shares / (1 - shares) * np.exp(np.clip(logs, -200, 200))
         gains = data.weights @ np.log(1 + odds) + data.n * np.log(1 - shares)
-    best = np.argsort(-gains, kind="stable")[: np.isfinite(gains).sum()]
+    best = np.argsort(-gains.round(_GAIN_DECIMALS), kind="stable")[: np.isfinite(gains).sum()]
     return best, odds[:, best] / (1 + odds[:, best])
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from embook._typing import Array, Params
+from embook.core import ties
 from embook.core.data import Data
 from embook.core.gaps import column_moments
 from embook.families import partitions
@@ -22,19 +23,25 @@ def partition(kind: str, data: Data, count: int, rng: np.random.Generator, raw: 
     """A component for each row. If `raw`, distances are in the columns' own units."""
     if kind == "random rows":
         return rng.permutation(data.rows) % count
-    plain, axes, sphered = data.derived(_views, raw)
+    plain, along_axis, sphered = data.derived(_views, raw)
     if "slices" in kind:
         equal = kind == "equal slices"
-        along = axes[:, -1] if equal else sphered @ rng.normal(size=sphered.shape[1])
+        along = along_axis if equal else sphered @ rng.normal(size=sphered.shape[1])
         shares = np.full(count, 1 / count) if equal else rng.dirichlet(np.full(count, 3.0))
-        order, labels = np.argsort(along, kind="stable"), np.empty(data.rows, int)
+        order, labels = (
+            np.argsort(ties.comparable(along - along.min()), kind="stable"),
+            np.empty(data.rows, int),
+        )
         labels[order] = partitions.slices(data.weights[order], shares)
         return labels
     points = sphered if kind == "sphered k-means" else plain
     labels = partitions.around_distant_rows(points, data.weights, count, rng)
     for _ in range(_K_MEANS_STEPS * ("k-means" in kind)):
         centres = _centres(points, _members(data, labels, count))
-        labels = ((centres**2).sum(axis=1) - 2 * points @ centres.T).argmin(axis=1)
+        squares = (
+            (points**2).sum(axis=1)[:, None] - 2 * points @ centres.T + (centres**2).sum(axis=1)
+        )
+        labels = ties.comparable(squares).argmin(axis=1)
     return labels
 
 
@@ -51,7 +58,7 @@ def larger(mixture: Any, params: Params, rng: np.random.Generator) -> Iterator[t
     y = np.einsum("ki,kji->ij", posterior, family.expect(data, params)[0][0])
     held, (count, p) = posterior * data.weights, params["means"].shape
     whiten = np.linalg.inv(np.linalg.cholesky(family.matrices(params)))
-    plain, heaviest = data.derived(_views, False)[0], np.argsort(-params["weights"], kind="stable")
+    plain, heaviest = data.derived(_views, False)[0], ties.largest_first(params["weights"])
     for turn in itertools.count():
         if turn % 3 == 2:
             labels = partition("random rows", data, count + 1, rng, False)
@@ -61,17 +68,18 @@ def larger(mixture: Any, params: Params, rng: np.random.Generator) -> Iterator[t
         row = rng.choice(data.rows, p=held[j] / held[j].sum())
         if turn % 3:
             scaled = y @ whiten[j].T if rng.random() < 0.5 else plain
-            distances, fewest = ((scaled - scaled[row]) ** 2).sum(axis=1), min(p + 2, data.rows)
+            distances = ties.comparable(((scaled - scaled[row]) ** 2).sum(axis=1))
+            fewest = min(p + 2, data.rows)
             size = fewest * max(data.rows / (count + 1) / fewest, 1) ** rng.random()
             moved = held * (distances <= np.sort(distances)[int(size) - 1])
         else:
             # First across its longest axis, and then towards one of its rows.
             centred = plain - held[j] @ plain / held[j].sum()
-            along = centred @ np.linalg.eigh((held[j] * centred.T) @ centred)[1][:, -1]
+            along = centred @ ties.principal_axis((held[j] * centred.T) @ centred)
             if turn >= 3 * count:
                 z = (y - params["means"][j]) @ whiten[j].T if rng.random() < 0.5 else centred
                 along = z @ z[row] - rng.uniform(0, 0.5) * z[row] @ z[row]
-            moved = held * (np.c_[:count] == j) * (along > 0)
+            moved = held * (np.c_[:count] == j) * (along > 1e-9 * along.std())
         members = np.vstack([held - moved, moved.sum(axis=0)]) + _TRACE * data.weights
         yield ADDED if turn % 3 else SPLIT, _start(family, data, y, members)
 
@@ -99,10 +107,11 @@ def _centres(points: Array, members: Array) -> Array:
 
 
 def _views(data: Data, raw: bool) -> tuple[Array, Array, Array]:
-    """The rows in standard units, along their principal axes, and with those axes made equal."""
+    """The rows in standard units, along their longest axis, and with all their axes made equal."""
     _, centres, sds = data.derived(column_moments)
     plain = np.nan_to_num((data["y"] - centres) / (1 if raw else np.where(sds > 0, sds, 1)))
-    variances, vectors = np.linalg.eigh((data.weights * plain.T) @ plain)
+    scatter = (data.weights * plain.T) @ plain
+    variances, vectors = np.linalg.eigh(scatter)
     # The symmetric root, unlike the axes, has no signs for rounding error to choose.
     root = vectors / np.sqrt(np.maximum(variances, 1e-12 * variances[-1])) @ vectors.T
-    return plain, plain @ vectors, plain @ root
+    return plain, plain @ ties.principal_axis(scatter), plain @ root
