@@ -64,7 +64,7 @@ class Labels:
         order = np.arange(self.count)
         if self._own is not None:
             for peers in map(np.flatnonzero, np.unique(self._swappable, axis=0)):
-                order[peers] = sorted(peers, key=cmp_to_key(compare))
+                order[peers] = sorted(peers.tolist(), key=cmp_to_key(compare))
         return order
 
     def alike(self, vectors: Array) -> Array:

@@ -47,7 +47,7 @@ def equally_shared(surface: Surface, vector: Array) -> Array | None:
         return None
     # Averaging each component with all its copies before it averages over every order of them.
     for k in range(labels.count):
-        copies = [shared[labels.swap(j, k)] for j in np.flatnonzero(alike[:, k])]
+        copies = [shared[labels.swap(j, k)] for j in range(k) if alike[j, k]]
         shared = np.mean([shared, *copies], axis=0)
     return shared
 

@@ -61,11 +61,11 @@ def grown(smaller: Surface, vector: Array, larger: Surface, seed: int) -> Iterat
 
 def heaviest_first(surface: Surface, vector: Array) -> list[int]:
     """The components, from the one with the most rows down. Equal ones are in ascending order."""
-    model: Any = surface.model
-    if (count := surface.labels.count) == 1 or not isinstance(model, ProposesStarts):
+    model, count = surface.model, surface.labels.count
+    if count == 1 or not isinstance(model, ProposesStarts):
         return list(range(count))
     order = canonical.ascending(surface, vector)
-    rows = model.with_data(model.stand_in()[0])
+    rows: Any = model.with_data(model.stand_in()[0])
     posterior = rows.posterior_columns(surface.layout.unflatten(vector))
     sizes = np.array([rows.weights @ column for column in posterior.values()])
     return [int(j) for j in order[ties.largest_first(sizes[order])]]
