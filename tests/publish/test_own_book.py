@@ -193,7 +193,7 @@ def test_import_takes_a_notebook_and_runs_none_of_it(book, tmp_path, capsys):
     [
         ("a.ipynb", "{", "not a notebook"),
         ("a.ipynb", "[]", "not a notebook"),
-        ("a.pdf", "", "neither"),
+        ("a.pdf", "", "not a kind of file"),
     ],
 )
 def test_import_refuses_what_it_cannot_take(book, tmp_path, name, content, message):

@@ -29,6 +29,23 @@ def printable(text: str) -> str:
     return _ODD_SPACE.sub(" ", _UNPRINTABLE.sub("\ufffd", text))
 
 
+def file_beside(document: Path, name: str) -> Path | None:
+    """The file of this name, if it lies in the document's folder or below, wherever links lead."""
+    path = document.parent / name
+    try:
+        return path if not _leaves_folder(document, name) and path.is_file() else None
+    except OSError:  # such as a name too long for the system
+        return None
+
+
+def _leaves_folder(document: Path, name: str) -> bool:
+    folder = document.parent.resolve()
+    try:
+        return name.startswith("~") or not (folder / name).resolve().is_relative_to(folder)
+    except (OSError, RuntimeError, ValueError):  # a loop of links or a bad name leads to no file
+        return False
+
+
 class Files:
     """Opens the files of one document, and keeps what there is to say about them."""
 
@@ -80,8 +97,8 @@ class Files:
 
         ``prepare`` is given its text, and may include further files.
         """
-        path = self.inside(names)
-        if any(self._leaves_folder(name) for name in names):
+        path = next(filter(None, (file_beside(self.path, name) for name in names)), None)
+        if any(_leaves_folder(self.path, name) for name in names):
             problem = "lies outside the document's folder, so it was not read"
         elif path is None:
             problem = "is not in the document's folder, so its part is missing"
@@ -98,24 +115,6 @@ class Files:
             return text
         self.fault(place, f"“{names[0]}” {problem}.")
         return Traced("", ())
-
-    def inside(self, names: Sequence[str]) -> Path | None:
-        """The first of these that is a file in the document's folder, or below it."""
-        for name in names:
-            path = self.path.parent / name
-            try:
-                if not self._leaves_folder(name) and path.is_file():
-                    return path
-            except OSError:  # such as a name too long for the system
-                continue
-        return None
-
-    def _leaves_folder(self, name: str) -> bool:
-        folder = self.path.parent.resolve()
-        try:
-            return name.startswith("~") or not (folder / name).resolve().is_relative_to(folder)
-        except (OSError, RuntimeError):  # a loop of symbolic links, which leads to no file
-            return False
 
     def _too_long(self) -> InputError:
         limit = f"{limits.MOST_CHARACTERS:,} characters"

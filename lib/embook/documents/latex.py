@@ -3,6 +3,7 @@
 import re
 
 from embook.documents.delimiters import DISPLAY_ENVIRONMENTS, Collector, Delimiter, Syntax, opening
+from embook.documents.files import file_beside
 from embook.documents.latex_prose import as_markdown
 from embook.documents.macros import DEFINER, Macros
 from embook.documents.traced import Traced
@@ -74,7 +75,7 @@ def _prepared(source: Traced, collector: Collector, code: list[str]) -> Traced:
             new = include([name] if name.endswith(".tex") else [f"{name}.tex", name])
         elif found["packages"]:
             for package in found["packages"].split(","):
-                if files.inside([f"{package.strip()}.sty"]):
+                if file_beside(files.path, f"{package.strip()}.sty"):
                     collector.macros.define_all(include([f"{package.strip()}.sty"]))
         else:
             continue

@@ -21,7 +21,7 @@ _UNSEEN = {
 }
 _ARGUMENTS = {"embookcode": "{", "paragraph": "*[{", "caption": "[{", "title": "[{"}
 _ARGUMENTS |= dict.fromkeys(("bibliography", "bibliographystyle"), "{")
-_SPECIAL = re.compile(r"[\\`*_\[\]<>#$|]")
+_SPECIAL = re.compile(r"[\\`*_<>#$|]|(?<=\])\(")
 _TITLE = re.compile(r"\\title\s*\{((?:[^{}]|\{[^{}]*\}){0,500})\}")
 
 
@@ -105,4 +105,6 @@ def _fenced(code: str) -> str:
 
 def _escaped(text: str) -> str:
     """So that Markdown takes it for plain words, however it was indented."""
-    return re.sub(r"\n[ \t]+", "\n", _SPECIAL.sub(r"\\\g<0>", text))
+    # Some readers take a bracket after a backslash to open maths.
+    escaped = _SPECIAL.sub(lambda found: "&#40;" if found[0] == "(" else f"\\{found[0]}", text)
+    return re.sub(r"\n[ \t]+", "\n", escaped)

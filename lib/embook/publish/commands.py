@@ -54,8 +54,8 @@ def register(commands: "argparse._SubParsersAction[Any]") -> None:
     new = add("new", _new, "add a working report to this book")
     new.add_argument("name", metavar="NAME", help="such as censored-lifetimes")
 
-    write_up = add("import", _import, "make a report from a notebook or a Markdown file")
-    write_up.add_argument("file", metavar="FILE", type=Path, help="an .ipynb or .md file")
+    write_up = add("import", _import, "make a report from a write-up that you have")
+    write_up.add_argument("file", metavar="FILE", type=Path, help=".md, .ipynb, .Rmd, .qmd or .tex")
     write_up.add_argument("--name", help="for the report (default: made from the file's)")
 
     init = add("init", _init, "copy this book, or with --empty start one of your own")

@@ -1,4 +1,4 @@
-"""``embook import``: make a report from a notebook or a Markdown file, running none of it."""
+"""``embook import``: make a report from a write-up in any of five formats, running none of it."""
 
 import base64
 import json
@@ -10,28 +10,22 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-import nbformat
 import yaml
 
-from embook._displays import commands_in
 from embook.derive.typed.survey import Survey, survey
+from embook.documents import Document, Part, read_document
+from embook.documents.files import file_beside
 from embook.errors import InputError
 from embook.publish.book import REPORTS, Book
 from embook.publish.displayed import blocks, displays
 from embook.publish.init import write_all
 from embook.publish.new import add_to_contents, free_report, title_of
-from embook.publish.page import Page, text_of
+from embook.publish.page import Page
+from embook.publish.respelling import Respelling
 
-_MOST_BYTES = 100_000_000
 _FRONT_MATTER = "---\nfile_format: mystnb\nkernelspec:\n  name: python3\n---\n\n"
-_OWN_FRONT_MATTER = re.compile(r"\A---\n(.*?)\n---\n", re.DOTALL)
-_PYTHON = re.compile(r"\{?(i?python3?|py)\b[^}]*\}?")
 _KEPT_TAGS = re.compile(r"(hide|remove)-\w+|raises-exception|solution")
 _FIGURE = {"image": {"alt": ""}, "figure": {"caption": ""}}
-# Code and maths are matched too, so that they are passed over.
-_IN_PROSE = re.compile(
-    r"\$?\\eqref\{(?P<label>[^}]+)\}\$?|(`+).+?\2|\$[^$\n]+\$|\\\((?P<inline>.+?)\\\)"
-)
 _FILE = re.compile(r"""!\[[^\]]*\]\(([^)\s]+)|["']([^"'\n]+\.\w{1,8})["']""")
 
 
@@ -39,10 +33,10 @@ def import_write_up(book: Book, source: Path, name: str | None) -> None:
     """Write the report and list it, and say what is left for its author to do."""
     name = name or _name_for(source)
     report = free_report(book, name)
-    text, files = _read(source, name)
-    text = _with_one_title(_respelled(text), title_of(name))
-    typed = [each for each in displays(text) if each.is_claim or each.commands]
-    found = survey([each.latex if each.is_claim else each.commands for each in typed])
+    text, files = _read(read_document(source), name)
+    text = _without_stray_rules(_with_one_title(text, title_of(name)))
+    typed = [each for each in displays(text) if each.is_claim]
+    found = survey([each.latex for each in typed])
     declared = _declarations(found) if "embook.derive" not in text else ""
     title, _, body = text.partition("\n")
     cell = f"\n{_cell(declared, {})}\n" if declared else ""
@@ -76,58 +70,46 @@ def _name_for(source: Path) -> str:
     return name if name[:1].isalpha() else f"report-{name}".strip("-")
 
 
-def _read(source: Path, name: str) -> tuple[str, dict[str, bytes]]:
+def _read(document: Document, name: str) -> tuple[str, dict[str, bytes]]:
     """The write-up as MyST, and any pictures that were inside it."""
-    if not source.is_file():
-        raise InputError(f"there is no file {source}")
-    if source.suffix.lower() not in (".ipynb", ".md", ".markdown", ".qmd"):
-        raise InputError(f"{source.name} is neither a notebook (.ipynb) nor Markdown (.md)")
-    if source.stat().st_size > _MOST_BYTES:
-        raise InputError(f"{source.name} is larger than {_MOST_BYTES // 10**6} MB")
-    if source.suffix.lower() != ".ipynb":
-        return _from_markdown(text_of(source)), {}
+    source = document.path
+    if document.faults:
+        raise InputError(" ".join(map(str, document.faults)))
+    language = re.sub(r"\W", "", document.language.lower())
+    files: dict[str, bytes] = {}
+    respelling = Respelling(document, {}, lambda x: x in files or bool(_beside(source, unquote(x))))
     try:
-        notebook = nbformat.reads(text_of(source), as_version=4)
-        language = notebook.metadata.get("kernelspec", {}).get("language", "python")
-        files: dict[str, bytes] = {}
-        parts = [_from_cell(cell, f"{name}-{at}", files) for at, cell in enumerate(notebook.cells)]
-    except (ValueError, AttributeError, LookupError, TypeError, nbformat.ValidationError) as error:
+        parts = [
+            _from_part(x, f"{name}-{at}", files, respelling, language)
+            for at, x in enumerate(document.parts)
+        ]
+    except (ValueError, AttributeError, LookupError, TypeError, StopIteration) as error:
         raise InputError(f"{source.name} is not a notebook that can be read: {error}") from None
-    if language.lower() != "python":
-        raise InputError(f"{source.name} is in {language}, and a report's code is Python")
-    return "\n\n".join(filter(str.strip, parts)) + "\n", files
+    title = [f"# {document.title}"] if document.title else []
+    return "\n\n".join(filter(str.strip, [*title, *parts])) + "\n", files
 
 
-def _from_cell(cell: Any, prefix: str, files: dict[str, bytes]) -> str:
-    text: str = cell.source.replace("\r\n", "\n")
-    if cell.cell_type == "markdown":
+def _from_part(
+    part: Part, prefix: str, files: dict[str, bytes], respelling: Respelling, language: str
+) -> str:
+    text, cell = part.text, part.cell
+    if part.kind == "prose":
         for at, (name, forms) in enumerate(cell.get("attachments", {}).items()):
             mime, content = next(iter(forms.items()))
             suffix = re.sub(r"\W.*", "", mime.partition("/")[2])
-            files[file := f"{prefix}-{at}.{suffix}"] = base64.b64decode(content)
+            files[file := f"{prefix}-{at}.{suffix}"] = base64.b64decode("".join(content))
             text = text.replace(f"attachment:{name}", file)
-        return text
+        return respelling.prose(text).strip("\n")
     if not text.strip():
         return ""
-    if cell.cell_type != "code":
+    if part.kind == "raw":
         return _fenced("text", text)
-    tags = [tag for tag in cell.metadata.get("tags", ()) if _KEPT_TAGS.fullmatch(tag)]
-    draws = any(x.startswith("image/") for out in cell.outputs for x in out.get("data", ()))
+    if language != "python":  # a report runs only Python, so other code is only shown
+        return _fenced(language if language in ("r", "julia") else "text", text)
+    tags = [tag for tag in cell.get("metadata", {}).get("tags", ()) if _KEPT_TAGS.fullmatch(tag)]
+    forms = [form for output in cell.get("outputs", ()) for form in output.get("data", ())]
+    draws = any(form.startswith("image/") for form in forms)
     return _cell(text, ({"tags": tags} if tags else {}) | ({"mystnb": _FIGURE} if draws else {}))
-
-
-def _from_markdown(text: str) -> str:
-    """With its blocks of Python as cells, and its front matter's title as a heading."""
-    title = None
-    if front := _OWN_FRONT_MATTER.match(text):
-        title = re.search(r"(?m)^title:\s*[\"']?(.*?)[\"']?\s*$", front[1])
-        text = text[front.end() :]
-    lines = text.split("\n")
-    for block in blocks(text):
-        is_python = block.token.type == "fence" and _PYTHON.fullmatch(block.token.info.strip())
-        if is_python and lines[block.lines.start].startswith(block.token.markup):
-            lines[block.lines.start] = f"{block.token.markup}{{code-cell}} ipython3"
-    return (f"# {title[1]}\n\n" if title else "") + "\n".join(lines)
 
 
 def _cell(code: str, options: dict[str, Any]) -> str:
@@ -138,24 +120,6 @@ def _cell(code: str, options: dict[str, Any]) -> str:
 def _fenced(info: str, text: str) -> str:
     fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
     return f"{fence}{info}\n{text}\n{fence}"
-
-
-def _respelled(text: str) -> str:
-    """With the LaTeX that Jupyter reads in prose, and MyST does not, put as MyST has it."""
-
-    def respell(found: re.Match[str]) -> str:
-        if found["label"]:
-            return f"{{eq}}`{found['label']}`"
-        return f"${found['inline'].strip()}$" if found["inline"] else found[0]
-
-    lines = text.split("\n")
-    prose = {at for x in blocks(text) if x.token.type == "inline" for at in x.lines}
-    in_maths = {x.line + at for x in displays(text) for at in range(1, x.latex.count("\n"))}
-    for at in sorted(prose - in_maths):
-        commands, rest = commands_in(lines[at])
-        is_bare = commands and not rest.strip()
-        lines[at] = f"${lines[at].strip()}$" if is_bare else _IN_PROSE.sub(respell, lines[at])
-    return "\n".join(lines)
 
 
 def _with_one_title(text: str, title: str) -> str:
@@ -177,16 +141,30 @@ def _with_one_title(text: str, title: str) -> str:
     return f"# {title}\n\n" + "\n".join(lines).strip("\n") + "\n"
 
 
+def _without_stray_rules(text: str) -> str:
+    """Sphinx allows a horizontal rule only between two pieces of text."""
+    lines = text.split("\n")
+    found = [x for x in blocks(text) if x.token.map and not x.token.level]
+    kinds = [block.token.type for block in found]
+    for block, before, after in zip(found, ["", *kinds], [*kinds[1:], ""], strict=False):
+        if block.token.type == "hr" and (before in ("", "heading_open", "hr") or not after):
+            lines[block.lines.start] = ""
+    return "\n".join(lines)
+
+
 def _files_used(source: Path, text: str) -> dict[str, bytes]:
-    """The pictures and data that it names, from its own folder or below."""
-    folder, found = source.parent.resolve(), {}
-    for match in _FILE.finditer(text):
-        name = Path(unquote(match[1]) if match[1] else match[2])
-        is_below = not name.is_absolute() and not any(x.startswith(".") for x in name.parts)
-        is_page = name.suffix in (".md", ".ipynb")
-        if is_below and not is_page and len(str(name)) < 200 and (folder / name).is_file():
-            found[name.as_posix()] = (folder / name).read_bytes()
-    return found
+    """The pictures and data that it names."""
+    names = [unquote(found[1]) if found[1] else found[2] for found in _FILE.finditer(text)]
+    paths = {Path(name).as_posix(): _beside(source, name) for name in names}
+    return {name: path.read_bytes() for name, path in paths.items() if path}
+
+
+def _beside(source: Path, name: str) -> Path | None:
+    """The picture or the data of this name, if it is in the write-up's own folder or below."""
+    is_hidden = any(part.startswith(".") for part in Path(name).parts)
+    if Path(name).is_absolute() or is_hidden or Path(name).suffix in (".md", ".ipynb"):
+        return None
+    return file_beside(source, name)
 
 
 def _declarations(found: Survey) -> str:

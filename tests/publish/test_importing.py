@@ -1,0 +1,80 @@
+import json
+
+import pytest
+
+from embook.errors import InputError
+from embook.publish.book import Book
+from embook.publish.displayed import displays
+from embook.publish.importing import import_write_up
+from embook.publish.page import Page
+
+MARKDOWN = r"""
+\newcommand{\twice}[1]{2 #1}
+
+1. First, as [the notes](notes.html) say, $$a + a = \twice{a}$$ and so
+$$
+\twice{a} - a
+= a
+$$
+
+![A plot](missing.png)
+"""
+CHUNKS = "\n```{r setup, echo=FALSE}\nd$x <- 1\n```\n\n::: {.callout-note}\nDone.\n:::\n\n---\n"
+LATEX = r"""\documentclass{article}
+\newcommand{\twice}[1]{2 #1}
+\begin{document}
+\section{First} See [a_b = <c>], \[ a + a = \twice{a} \] and so
+$$ \twice{a} - a = a $$
+\end{document}
+"""
+IN_R = {
+    "metadata": {"kernelspec": {"language": "R"}},
+    "cells": [
+        {"cell_type": "markdown", "source": MARKDOWN},
+        {"cell_type": "code", "source": "d$x <- 1"},
+    ],
+}
+
+
+@pytest.fixture
+def book(small_book, tmp_path):
+    return Book(small_book(tmp_path / "book", one="# One\n").root)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "text"),
+    [
+        (".md", MARKDOWN),
+        (".Rmd", MARKDOWN + CHUNKS),
+        (".qmd", MARKDOWN + CHUNKS),
+        (".ipynb", json.dumps(IN_R)),
+        (".tex", LATEX),
+    ],
+    ids=lambda value: value[:6],
+)
+def test_every_format_gives_the_same_displays(book, tmp_path, suffix, text):
+    (tmp_path / f"hw{suffix}").write_text(text)
+    import_write_up(book, tmp_path / f"hw{suffix}", None)
+    report = book.root / "homework/hw.md"
+    written = report.read_text()
+    assert [" ".join(x.latex.split()) for x in displays(written)] == ["a + a = 2 a", "2 a - a = a"]
+    assert not [x for x in ("notes.html", "![", "{r", ":::") if x in written]
+    assert not written.rstrip().endswith("---")
+    assert all("<-" not in cell.source for cell in Page.read(book.root, report).cells)
+    assert ("d$x <- 1" in written) == ("d$x" in text)
+
+
+def test_half_a_write_up_is_not_imported(book, tmp_path):
+    (tmp_path / "hw.tex").write_text("$a$ \\input{part}")
+    with pytest.raises(InputError, match=r"hw.tex:1:5: “part.tex” is not in"):
+        import_write_up(book, tmp_path / "hw.tex", None)
+    assert not (book.root / "homework/hw.md").exists()
+
+
+def test_a_link_to_a_file_outside_the_folder_is_not_copied(book, tmp_path):
+    (tmp_path / "work").mkdir()
+    (tmp_path / "private.png").write_text("private")
+    (tmp_path / "work/plot.png").symlink_to(tmp_path / "private.png")
+    (tmp_path / "work/hw.md").write_text("![A plot](plot.png)")
+    import_write_up(book, tmp_path / "work/hw.md", None)
+    assert not (book.root / "homework/plot.png").exists()
