@@ -9,6 +9,22 @@ from embook.core.data import Data
 from embook.core.wording import listed
 
 
+#: The cause of a collapse that `how_many_gaps` explains.
+TOO_MANY_GAPS = "the gaps leave too few rows with enough columns to fix a covariance"
+
+
+def how_many_gaps(data: Data) -> str:
+    """Two sentences: how much is missing, and what to do about it."""
+    gaps, names = np.isnan(data.seen()["y"]), data.headers["y"]
+    complete = np.count_nonzero(~gaps.any(axis=1))
+    worst = names[int(gaps.sum(axis=0).argmax())]
+    return (
+        f"{gaps.mean():.0%} of the values are missing, and the complete rows number {complete:,} "
+        f"of {len(gaps):,}. Diagonal covariances need no complete rows; or leave out the columns "
+        f"with the most gaps, beginning with {worst!r}."
+    )
+
+
 def has_gaps(data: Data) -> bool:
     return "y" in data.headers and bool(np.isnan(data["y"].min()))
 

@@ -15,6 +15,7 @@ from embook._typing import Array, Params
 from embook.core import suspects
 from embook.core.columns import declaring, is_code, place_of
 from embook.core.data import Data
+from embook.core.gaps import TOO_MANY_GAPS, how_many_gaps
 from embook.core.protocols import Components, Degenerates, ProposesStarts
 from embook.errors import DegenerateError, EmbookError
 from embook.fitting import diagnosis
@@ -49,7 +50,10 @@ def explaining(model: Any, plan: Plan) -> Iterator[None]:
         yield
     except DegenerateError as error:
         codes = model.observed_data.derived(suspects.missing_codes).values()
-        found = [*codes, *why_degenerate(model, plan)] or ["Look for tied or outlying values."]
+        if TOO_MANY_GAPS in str(error):
+            found = [*codes, how_many_gaps(model.observed_data)]
+        else:
+            found = [*codes, *why_degenerate(model, plan)] or ["Look for tied or outlying values."]
         error.args = (" ".join([str(error), *found]),)
         raise
 
@@ -75,6 +79,9 @@ def why_troubled(fit: Estimate) -> list[str]:
     model, data, search = fit.model, fit.model.observed_data, fit.search
     if not _can_collapse(model):
         return []
+    if search and (lost := search.failures.get(TOO_MANY_GAPS, 0)) >= _MANY * search.starts:
+        lead = f"The fit may mislead: {lost} of {search.starts} starts collapsed"
+        return [f"{lead}, because {TOO_MANY_GAPS}. {how_many_gaps(data)}"]
     if model.why_flawed(fit.params):
         # The warning that the maximum is degenerate has given the remedies.
         lead, rows, remedies = "The smallest component holds", _members(model, fit.params), []

@@ -10,12 +10,13 @@ from embook._limits import MAX_DIMENSIONS, MAX_PARAMETERS
 from embook._typing import Array, Params
 from embook.core import space
 from embook.core.data import Data
-from embook.core.gaps import column_moments, patterns
+from embook.core.gaps import TOO_MANY_GAPS, column_moments, has_gaps, patterns
 from embook.core.layout import Layout
 from embook.core.protocols import Kernel, Units
 from embook.errors import InputError
 from embook.families.base import Family
 from embook.families.multivariate import degeneracy, information, starts
+from embook.families.multivariate.thin_gaps import shrinks_for_want_of_rows
 from embook.families.normal import LOG_ROOT_TWO_PI
 from embook.kernels.multivariate import MultivariateKernel
 
@@ -195,7 +196,11 @@ class MultivariateNormal(Family):
         return starts.larger(mixture, params, rng)
 
     def why_collapsed(self, data: Data, params: Params) -> str | None:
-        return degeneracy.why_collapsed(data, self.matrices(params), self.covariance)
+        sigmas = self.matrices(params)
+        at_risk = self.covariance in ("full", "shared") and data.derived(has_gaps)
+        if at_risk and shrinks_for_want_of_rows(data, sigmas):
+            return TOO_MANY_GAPS
+        return degeneracy.why_collapsed(data, sigmas, self.covariance)
 
     def why_flawed(self, mixture: Any, params: Params) -> str | None:
         return None if self.shared else degeneracy.why_flawed(mixture, params)

@@ -1,9 +1,11 @@
 """One EM step of a mixture of multivariate normals. Numba is not loaded until it is run.
 
 Rows are sorted by their pattern of gaps. Compiled code sums the moments of what is seen in each
-stretch of one pattern, and a filled-in row is linear in that, so NumPy can do the rest.
+stretch of one pattern, and a filled-in row is linear in that, so NumPy can do the rest. Where
+few rows share a pattern, compiled code conditions each row on its own instead.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -32,6 +34,12 @@ _VALUE_SECONDS, _PATTERN_SECONDS = 2.5e-8, 1.4e-4
 # A pattern in the units of `Kernel.work`, when many starts share its cost.
 _PATTERN_WORK = 500
 _MOMENTS = Entry("multivariate.moments", "accumulate", 5)
+_SCATTERED = Entry("multivariate.scattered", "accumulate", 3)
+# A pattern costs about as much as this many rows that are conditioned on their own.
+_ROWS_PER_PATTERN, _FEWEST_SCATTERED_PATTERNS = 40, 12
+
+# From the weights, means and covariances, and the centres to sum about: what `_moments` gives.
+_Summing = Callable[[Any, Array], tuple[float, Array]]
 
 
 class _Sorted(NamedTuple):
@@ -55,12 +63,23 @@ class MultivariateKernel:
         return int(self.data.rows * self.layout.places["means"].size + overhead)
 
     def sweep(self) -> Sweep:
-        _MOMENTS.announce()
-        return partial(self._swept, self.data.derived(_sorted))
+        self._entry.announce()
+        if self._entry is _SCATTERED:
+            correlated = self.family.covariance in ("full", "shared")
+            summing = _row_by_row(self.data, len(self.layout.places["weights"]), correlated)
+        else:
+            summing = partial(_by_pattern, self.data.derived(_sorted))
+        return partial(self._swept, summing)
 
     def thrifty_sweep(self) -> Sweep:
         saving = _VALUE_SECONDS * self.work + _PATTERN_SECONDS * len(self.data.derived(patterns))
-        return switching(_MOMENTS, saving, self._in_numpy, self.sweep)
+        return switching(self._entry, saving, self._in_numpy, self.sweep)
+
+    @property
+    def _entry(self) -> Entry:
+        count = len(self.data.derived(patterns))
+        many = count >= max(self.data.rows / _ROWS_PER_PATTERN, _FEWEST_SCATTERED_PATTERNS)
+        return _SCATTERED if many else _MOMENTS
 
     def _in_numpy(self, vector: Array) -> tuple[float, Array]:
         family, data, params = self.family, self.data, self.layout.unflatten(vector)
@@ -69,14 +88,12 @@ class MultivariateKernel:
         own = family.weighted_fit(data, counts.T, *family.expect(data, params))
         return float(loglik), self.layout.flatten({"weights": counts.sum(axis=1) / data.n, **own})
 
-    def _swept(self, rows: _Sorted, vector: Array) -> tuple[float, Array]:
+    def _swept(self, summing: _Summing, vector: Array) -> tuple[float, Array]:
         params = (layout := self.layout).unflatten(vector)
         sigmas, means = self.family.matrices(params), params["means"]
-        model, many = (params["weights"], means, sigmas), max(_ENTRIES // sigmas.size, 1)
-        batches = [rows.segments[i : i + many] for i in range(0, len(rows.segments), many)]
+        model = params["weights"], means, sigmas
         for _ in range(2):
-            parts = [_moments(rows, batch, model, means) for batch in batches]
-            loglik, sums = (sum(each) for each in zip(*parts, strict=True))
+            loglik, sums = summing(model, means)
             sizes, squares = sums[:, -1, -1], sums[:, :-1, :-1]
             shifts = sums[:, -1, :-1] / sizes[:, None]
             explained, means = sums[:, -1, :-1, None] * shifts[:, None], means + shifts
@@ -86,6 +103,47 @@ class MultivariateKernel:
         scatter[:, diagonal, diagonal] = np.maximum(scatter[:, diagonal, diagonal], 0)
         own = {"means": means, "covariances": self.family.of_kind(scatter, sizes)}
         return float(loglik), layout.flatten({"weights": sizes / self.data.n, **own})
+
+
+def _row_by_row(data: Data, count: int, correlated: bool) -> _Summing:
+    from embook.kernels.multivariate import scattered
+
+    y, seen = data.derived(_in_blocks, scattered.BLOCK)
+    weights, p = np.array(data.weights, float), y.shape[1]
+    states = _aligned(count * p * (p + 3) // 2, scattered.STRIDE)
+    room = (
+        states.reshape(count, -1, scattered.STRIDE),
+        _aligned(p + 4, scattered.STRIDE),
+        _aligned(2 * count + 2, scattered.STRIDE),
+    )
+    # Only the lower triangle is summed.
+    places = np.arange(p + 1)
+    later, earlier = np.maximum.outer(places, places), np.minimum.outer(places, places)
+
+    def summing(model: Any, centres: Array) -> tuple[float, Array]:
+        shares, means, sigmas = model
+        sums = np.zeros((count, p + 1, p + 1))
+        # One array type means one compilation.
+        given = (np.array(each, order="C") for each in (np.log(shares), means, sigmas, centres))
+        loglik = scattered.accumulate(y, seen, weights, *given, correlated, sums, *room)
+        return loglik, sums[:, later, earlier]
+
+    return summing
+
+
+def _in_blocks(data: Data, size: int) -> tuple[Array, Array]:
+    """The values with zeros in the gaps, and ones where they are seen: (blocks, columns, size)."""
+    padded = np.pad(data["y"], [(0, -data.rows % size), (0, 0)], constant_values=np.nan)
+    blocks = np.ascontiguousarray(padded.reshape(-1, size, padded.shape[1]).mT)
+    return np.nan_to_num(blocks), np.isfinite(blocks).astype(float)
+
+
+def _by_pattern(rows: _Sorted, model: Any, centres: Array) -> tuple[float, Array]:
+    many = max(_ENTRIES // model[2].size, 1)
+    batches = [rows.segments[i : i + many] for i in range(0, len(rows.segments), many)]
+    parts = [_moments(rows, batch, model, centres) for batch in batches]
+    loglik, sums = (sum(each) for each in zip(*parts, strict=True))
+    return loglik, sums
 
 
 def _moments(rows: _Sorted, segments: Array, model: Any, centres: Array) -> tuple[float, Array]:
