@@ -63,11 +63,16 @@ jobs <- list(
   }
 )
 
+# With PROCESSOR_TIME set, other work on the machine hardly counts.
+now <- function() {
+  if (nzchar(Sys.getenv("PROCESSOR_TIME"))) sum(proc.time()[1:2]) else as.numeric(Sys.time())
+}
+
 seconds <- c()
 while (length(seconds) < 5 && sum(seconds) < 1) {
   set.seed(1)
-  began <- Sys.time()
+  began <- now()
   capture.output(value <- suppressWarnings(jobs[[paste(peer, job)]]()))
-  seconds <- c(seconds, as.numeric(Sys.time() - began, units = "secs"))
+  seconds <- c(seconds, now() - began)
 }
 cat(sprintf("%.6f %.6f\n", median(seconds), value))

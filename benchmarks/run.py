@@ -12,6 +12,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from first_fits import gaps, million
 from formulas import formulas
 from held_out import held_out
 from larger_models import larger_iterations, larger_maxima, larger_scaling
@@ -222,7 +223,7 @@ def _processor() -> str:
 
 
 SECTIONS = [iterations, defaults, bootstrap, squarem, scaling, startup, auto, reading, formulas]
-SECTIONS += [larger_iterations, larger_scaling]
+SECTIONS += [larger_iterations, larger_scaling, million, gaps]
 # These take minutes and time nothing, so they run only when they are named.
 ON_REQUEST = [held_out, larger_maxima]
 

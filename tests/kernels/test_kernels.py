@@ -62,6 +62,13 @@ def test_a_sweep_is_an_e_step_and_an_m_step(cases, name, seed, n, weighted):
     assert_same_step(surface_of(model), model.parameter_layout.flatten(start))
 
 
+@pytest.mark.parametrize("outlier", [0, 1e4])
+@pytest.mark.parametrize("sds", [[0.7, 1, 1.3], [0.001, 1, 1.3], [1, 1, 1]])
+def test_a_large_sample_with_a_wild_row_or_a_narrow_component(cases, outlier, sds):
+    model = em.NormalMixture([*cases["normal"].frame(9000)["y"], outlier], 3)
+    assert_same_step(surface_of(model, as_given=True), np.r_[0.2, 0.3, 0.5, -4, 0, 5, sds])
+
+
 @given(shift=st.sampled_from([0, 1e3, 1e9, -1e12]), power=st.integers(-40, 40), seed=seeds)
 def test_data_far_from_zero(cases, shift, power, seed):
     case, scale = cases["normal"], 10.0**power

@@ -43,17 +43,27 @@ def test_normals_before_the_compiler_pays(kind, monkeypatch):
     assert np.hstack(kernel.thrifty_sweep()(vector)) == pytest.approx([loglik, *updated], rel=1e-9)
 
 
+@pytest.mark.parametrize("kind", ["full", "diagonal"])
+@pytest.mark.parametrize("scale", [1e-90, 1e90])
+def test_scattered_gaps_in_many_columns_of_any_size(kind, scale, monkeypatch):
+    model = em.MultivariateNormalMixture(scale * normals(300, 27, gaps=0.3)[0].y, 2, kind)
+    monkeypatch.delattr(multivariate, "_by_pattern")
+    assert_sweeps_alike(model, model.start(np.random.default_rng(0)))
+
+
 def test_patterns_in_several_batches_and_segments(monkeypatch):
+    monkeypatch.setattr(multivariate, "_ROWS_PER_PATTERN", 1)
     monkeypatch.setattr(multivariate, "_ENTRIES", 250)
     monkeypatch.setattr(multivariate, "_SEGMENT", 50)
     assert_sweeps_alike(*normals(900, 4, gaps=0.2))
 
 
-@pytest.mark.parametrize("gaps", [0, 0.1])
-def test_a_mean_that_moves_far_costs_no_digits(gaps):
-    y = np.random.default_rng(0).normal(size=(300, 2))
-    y[: int(300 * gaps), 0] = np.nan
-    params = {"weights": [1], "means": [[0, 1e7]], "covariances": [np.eye(2)]}
+@pytest.mark.parametrize(("p", "gaps"), [(2, 0), (2, 0.1), (7, 0.3)])
+def test_a_mean_that_moves_far_costs_no_digits(p, gaps):
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=(300, p))
+    y[:, 1:][rng.random((300, p - 1)) < gaps] = np.nan
+    params = {"weights": [1], "means": [1e7 * np.eye(p)[0]], "covariances": [np.eye(p)]}
     assert_sweeps_alike(em.MultivariateNormalMixture(y, 1), params, rel=1e-7)
 
 

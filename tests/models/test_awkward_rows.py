@@ -83,6 +83,22 @@ def test_a_column_that_one_cluster_never_has_draws_a_warning():
     assert fit.filled([[0, 0, np.nan]]).iloc[0, 2] == pytest.approx(y["c2"].mean())
 
 
+def test_a_collapse_that_gaps_cause_is_blamed_on_them_and_the_remedy_works():
+    y = two_clouds(150, 8).mask(np.random.default_rng(1).random((150, 8)) < 0.4)
+    with pytest.raises(em.DegenerateError, match=r"gaps.*complete rows number \d of 150") as error:
+        em.MultivariateNormalMixture(y).fit()
+    assert "collinear" not in str(error.value)
+    fit = em.MultivariateNormalMixture(y, covariance="diagonal").fit(starts=4)
+    assert list(fit.labels()) == [1] * 75 + [2] * 75
+
+
+def test_strong_correlation_is_not_taken_for_that_collapse():
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=(400, 10)) + 100 * rng.normal(size=(400, 1))
+    fit = em.MultivariateNormalMixture(np.where(rng.random(y.shape) < 0.4, np.nan, y), 1).fit()
+    assert np.abs(fit.filled() - y).max(axis=None) < 6
+
+
 def test_a_density_too_small_for_a_float_has_a_logarithm():
     y = np.random.default_rng(0).integers(2, size=(20, 784))
     chances = np.full((2, 784), [[0.02], [0.97]])

@@ -8,7 +8,6 @@ from embook._typing import Array
 from embook.core.data import Data
 from embook.core.wording import listed
 
-
 #: The cause of a collapse that `how_many_gaps` explains.
 TOO_MANY_GAPS = "the gaps leave too few rows with enough columns to fix a covariance"
 

@@ -4,6 +4,7 @@ It takes many parameter vectors at once. Arrays have the shape (vectors, compone
 cut into blocks that stay in the processor's cache.
 """
 
+from functools import reduce
 from math import log, pi, sqrt
 
 import numpy as np
@@ -13,7 +14,10 @@ from embook._typing import Array
 LOG_ROOT_TWO_PI = log(2 * pi) / 2
 # Recentre when moving to the new mean cancels more than this share of a sum of squares.
 CANCELLATION = 0.99
-_ROWS, _ENTRIES = 4_096, 16_000
+_ROWS, _ENTRIES = 8_192, 16_000
+# A square about the mean is expanded in powers of y only for a sample this large, and a mean
+# within so many standard deviations of zero. That costs at most two digits.
+_FEWEST_ROWS_TO_EXPAND, _FURTHEST_MEAN = 5_000, 10
 
 
 def sweep_all(
@@ -43,39 +47,105 @@ def _sums(
 ) -> list[Array]:
     """The log-likelihood, then the sums of `steps.accumulate`, with residuals about `centre`."""
     ys, xs, ws = data
-    scale = theta[:, k * (1 + max(len(xs), 1) * gaussian) :, None]
-    level = np.log(theta[:, :k, None]) + (
-        -np.log(scale) - LOG_ROOT_TWO_PI if gaussian else np.log(scale)
-    )
+    if len(ys) >= _FEWEST_ROWS_TO_EXPAND and len(theta) == 1 and not len(xs) and centre is None:
+        expanded = _sums_of_powers(gaussian, k, ys, ws.reshape(-1), theta)
+        if expanded is not None:
+            return expanded
     totals: list[Array] = []
     for first in range(0, len(ys), _ROWS):
         rows = slice(first, first + _ROWS)
-        y, x, w = ys[rows], xs[:, rows], ws[..., rows] if ws.size else 1.0
-        if gaussian:
-            residuals = _residuals(y, x, k, theta)
-            joint = residuals * (sqrt(0.5) / scale)
-            np.square(joint, out=joint)
-        else:
-            joint = scale * y
-        np.subtract(level, joint, out=joint)
-        sums = [normalise(joint, w), joint.sum(axis=-1)]
-        if gaussian:
-            residuals = residuals if centre is None else _residuals(y, x, k, centre)
-            weighted = joint * residuals
-            sums.append(np.vecdot(weighted, residuals))
-            if len(x):
-                sums += [weighted @ x.T, (joint[:, :, None] * x) @ x.T]
-            else:
-                sums.append(weighted.sum(axis=-1))
-        else:
-            sums.append(np.vecdot(joint, y))
+        y, w = ys[rows], ws[..., rows] if ws.size else 1.0
+        sums = _sums_of_residuals(gaussian, k, y, xs[:, rows], w, theta, centre)
         totals = [a + b for a, b in zip(totals, sums, strict=True)] if totals else sums
     return totals
 
 
+def _levels(gaussian: bool, k: int, width: int, theta: Array) -> tuple[Array, Array]:
+    """Each component's log joint density at its peak, and its standard deviation or its rate."""
+    log_weights = np.log(theta[:, :k, None])
+    if gaussian:
+        sds = theta[:, k + k * width :, None]
+        return log_weights + (-np.log(sds) - LOG_ROOT_TWO_PI), sds
+    return log_weights + np.log(theta[:, k:, None]), theta[:, k:, None]
+
+
+def _sums_of_residuals(
+    gaussian: bool, k: int, y: Array, x: Array, w: Array | float, theta: Array, centre: Array | None
+) -> list[Array]:
+    """`_sums` for one block, whatever the parameters and the rows."""
+    level, scale = _levels(gaussian, k, max(len(x), 1), theta)
+    if not gaussian:
+        joint = scale * y
+        np.subtract(level, joint, out=joint)
+        return [normalise(joint, w), joint.sum(axis=-1), np.vecdot(joint, y)]
+    residuals = _residuals(y, x, k, theta)
+    joint = residuals * (sqrt(0.5) / scale)
+    np.square(joint, out=joint)
+    np.subtract(level, joint, out=joint)
+    sums = [normalise(joint, w), joint.sum(axis=-1)]
+    residuals = residuals if centre is None else _residuals(y, x, k, centre)
+    weighted = joint * residuals
+    sums.append(np.vecdot(weighted, residuals))
+    if len(x):
+        return [*sums, weighted @ x.T, (joint[:, :, None] * x) @ x.T]
+    return [*sums, weighted.sum(axis=-1)]
+
+
+def _sums_of_powers(
+    gaussian: bool, k: int, ys: Array, ws: Array, theta: Array
+) -> list[Array] | None:
+    """`_sums` for one vector and no covariates, or None if this quicker way would lose digits.
+
+    Each log joint density is a polynomial in y, so two matrix products do most of the work.
+    """
+    level, scale = (each.ravel() for each in _levels(gaussian, k, 1, theta))
+    if not gaussian:
+        found = _moments(np.column_stack([level, -scale]), int(scale.argmin()), ys, ws)
+        return None if found is None else [np.array([found[0]]), *found[1].T[:, None]]
+    means, sds = theta[0, k : 2 * k], np.broadcast_to(scale, k)
+    if not (np.abs(z := means / sds) <= _FURTHEST_MEAN).all():
+        return None
+    polynomials = np.column_stack([level - z**2 / 2, z / sds, -0.5 / sds**2])
+    widest = int(np.lexsort([np.abs(z), -sds])[0])
+    if (found := _moments(polynomials, widest, ys, ws)) is None:
+        return None
+    counts, firsts, seconds = found[1].T[:, None]
+    residuals = firsts - means * counts
+    return [np.array([found[0]]), counts, seconds - means * (firsts + residuals), residuals]
+
+
+def _moments(polynomials: Array, base: int, ys: Array, ws: Array) -> tuple[float, Array] | None:
+    """The log-likelihood, and each component's expected sums of 1, y and perhaps y².
+
+    Densities are taken relative to that of the component `base`, which then needs no `exp`.
+    """
+    (k, terms), loglik = polynomials.shape, 0.0
+    order = np.roll(np.arange(k), -base)
+    log_odds, moments = polynomials[order[1:]] - polynomials[base], np.zeros((k, terms))
+    # Fresh arrays for each block would cost as much as the arithmetic.
+    room, ones = np.ones((k + 2 * terms + 1, _ROWS)), np.ones(_ROWS)
+    for first in range(0, len(ys), _ROWS):
+        y, w = ys[first : first + _ROWS], ws[first : first + _ROWS]
+        block = room[:, : len(y)]
+        odds, powers, shared, total = block[:k], block[k:][:terms], block[k + terms : -1], block[-1]
+        powers[1] = y
+        np.square(y, out=powers[2:])
+        np.exp(np.matmul(log_odds, powers, out=odds[1:]), out=odds[1:])
+        np.matmul(ones[:k], odds, out=total)
+        np.divide(w if len(w) else 1.0, total, out=shared[0])
+        np.multiply(powers[1:], shared[0], out=shared[1:])
+        moments += odds @ shared.T
+        np.log(total, out=total)
+        loglik += total @ (w if len(w) else ones[: len(y)])
+        if not loglik < np.inf:
+            return None  # the odds of some row overflowed
+    return loglik + polynomials[base] @ moments.sum(axis=0), moments[np.argsort(order)]
+
+
 def normalise(joint: Array, weights: Array | float) -> Array:
     """Turn log joint densities into expected counts, in place, and give the log-likelihoods."""
-    top = joint.max(axis=1)
+    # Component by component is ten times as quick as `max` along that axis.
+    top = reduce(np.maximum, joint.swapaxes(0, 1), -np.inf)
     joint -= top[:, None]
     if joint.min() > -708:
         np.exp(joint, out=joint)

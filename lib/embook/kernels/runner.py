@@ -17,6 +17,8 @@ _SWEEPS, _RUNS = Entry("sweeper", "_segments", 7), Entry("runs", "run_some", 14)
 # A job of small runs is compiled if it gains this much. What is on disk or loaded plays no part,
 # so that it gives the same bits whatever was run before it.
 _LEAST_GAIN_SECONDS = 3
+# With no covariates the NumPy sweep is two matrix products, and compiling saves less on each entry.
+_ONE_COLUMN_SECONDS = 2e-9
 
 
 class MixtureKernel(NamedTuple):
@@ -43,7 +45,8 @@ class MixtureKernel(NamedTuple):
             logliks, updates = self.sweep_all(vector[None], None)
             return float(logliks[0]), updates[0]
 
-        return switching(_SWEEPS, ENTRY_SECONDS * self.work, in_numpy, self.sweep)
+        saving = ENTRY_SECONDS if "x" in self.data.columns else _ONE_COLUMN_SECONDS
+        return switching(_SWEEPS, saving * self.work, in_numpy, self.sweep)
 
     def sweep_all(self, vectors: Array, frequencies: Array | None) -> tuple[Array, Array]:
         y, x, weights = self._arrays()

@@ -11,7 +11,7 @@ from embook._limits import MAX_COMPONENTS, MAX_SIMULATED_ROWS, whole_number
 from embook._typing import Array, Params
 from embook.core import space
 from embook.core.contract import stands
-from embook.core.data import Data
+from embook.core.data import CHUNK_ROWS, Data
 from embook.core.gaps import has_gaps, never_seen, unseen_columns
 from embook.core.layout import as_arrays
 from embook.core.protocols import Flaw, Kernel, Sweeps, Units
@@ -206,6 +206,8 @@ class Mixture(Model):
         return Flaw(reason) if reason else None
 
     def why_unidentified(self, params: Params) -> str | None:
+        if self._plainly_apart(params):
+            return None
         rows = self._sketch()
         logs = np.maximum(rows.log_components(params), -1e100).T
         for j, k in combinations(range(self.components), 2):
@@ -240,6 +242,16 @@ class Mixture(Model):
     def components_to_check(self) -> int:
         """How many components the rows must be able to tell apart."""
         return self.components
+
+    def _plainly_apart(self, params: Params) -> bool:
+        """Whether a few rows of a large sample settle that no two components coincide."""
+        if self.observed_data.rows <= CHUNK_ROWS:
+            return False
+        some = self.with_data(self.observed_data.take(slice(None, None, 64)))
+        logs = np.maximum(some.log_components(params), -1e100).T
+        # Twice the threshold for all the rows, so that a sketch's verdict would be the same.
+        enough = 2 * self.n * _COINCIDENT_LOG_DENSITY**2
+        return all(some.weights @ (a - b) ** 2 > enough for a, b in combinations(logs, 2))
 
     def _sketch(self) -> Self:
         return self.with_data(self.stand_in()[0])
