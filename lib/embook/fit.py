@@ -10,6 +10,7 @@ import pandas as pd
 from embook._typing import Params
 from embook.core.contract import has
 from embook.core.new_rows import why_impossible
+from embook.core.ties import likeliest
 from embook.errors import InputError
 from embook.fitting.result import Estimate, emit
 from embook.inference.bootstrap import bootstrap
@@ -41,11 +42,14 @@ class Fit(Estimate):
         return pd.DataFrame(model.posterior_columns(params), index=model.observed_data.index)
 
     def labels(self, *rows: Any, **columns: Any) -> pd.Series:
-        """The most probable column of `posterior` for each row, counted from 1."""
+        """The most probable column of `posterior` for each row, counted from 1.
+
+        A tie goes to the first.
+        """
         posterior = self.posterior(*rows, **columns)
         if posterior.size and not np.allclose(posterior.sum(axis=1), 1):
             raise InputError(f"The missing data of {type(self.model).__name__} are not classes.")
-        return pd.Series(posterior.to_numpy().argmax(axis=1) + 1, posterior.index, name="label")
+        return pd.Series(likeliest(posterior.to_numpy()) + 1, posterior.index, name="label")
 
     def density(self, *rows: Any, **columns: Any) -> pd.Series:
         """The fitted density, or probability, of each row. It takes rows as `posterior` does."""

@@ -236,6 +236,13 @@ def test_a_binary_series_may_have_more_states_than_values():
     assert list(fit.path([1] * 8)) == [3] * 8
 
 
+@pytest.mark.parametrize("rounding", [-1e-13, 0, 1e-13])
+def test_a_tie_between_states_goes_to_the_first(series, rounding):
+    even = {"initial": [0.5, 0.5], "transitions": np.full((2, 2), 0.5), "sds": [3, 3]}
+    known = em.HiddenMarkov(series, Normal).at(even | {"means": [2, 2 + rounding]})
+    assert set(known.path()) == set(known.labels()) == {1}
+
+
 def test_a_step_that_the_chain_cannot_reach_is_named():
     params = {"initial": [1, 0], "transitions": [[0.5, 0.5], [0, 1]], "probabilities": np.eye(2)}
     known = em.HiddenMarkov(list("aabb"), Categorical()).at(params)

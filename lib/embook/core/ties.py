@@ -13,6 +13,8 @@ from embook._typing import Array
 _DROPPED_BITS = 28
 # This share of a typical distance is added to each, so that those near zero tie as well.
 _OFFSET = 0.01
+# Probabilities, or their logarithms, are tied if they are this close. Large logarithms get more.
+_TIED, _TIED_SHARE = 1e-9, 1e-13
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -33,6 +35,12 @@ def comparable(distances: Array) -> Array:
 def largest_first(values: Array) -> Array:
     """The indices that sort values from the largest down, with NaN last."""
     return np.argsort(-rounded(values), kind="stable")
+
+
+def likeliest(values: Array) -> Array:
+    """Along the last axis, the first place whose probability, or its log, ties with the largest."""
+    top = values.max(axis=-1, keepdims=True)
+    return np.asarray((values >= top - _TIED - _TIED_SHARE * np.abs(top)).argmax(axis=-1))
 
 
 def irregular(size: int) -> Array:

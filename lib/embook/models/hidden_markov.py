@@ -19,6 +19,7 @@ from embook.core.layout import Layout, as_arrays
 from embook.core.new_rows import matched_columns
 from embook.core.protocols import Flaw, Kernel, Units
 from embook.core.sketch import EXACT_UP_TO
+from embook.core.ties import likeliest
 from embook.errors import InputError
 from embook.families.base import Family
 from embook.fitting.result import emit
@@ -169,9 +170,13 @@ class HiddenMarkov(Model):
             best[0] += log(params["initial"])
             for t in range(1, len(rows)):
                 best[t] += (best[t - 1] + moves.T).max(axis=1)
-            path[rows[-1]] = state = best[-1].argmax()
+            # For each step and the state that follows it, the state to have come from.
+            sources = np.empty((len(rows), self.components), int)
+            for state in range(self.components):
+                sources[:, state] = likeliest(best + moves[:, state])
+            path[rows[-1]] = state = int(likeliest(best[-1]))
             for t in range(len(rows) - 2, -1, -1):
-                path[rows[t]] = state = (best[t] + moves[:, state]).argmax()
+                path[rows[t]] = state = sources[t, state]
         return path
 
     def by_sequence(self, params: Params) -> Iterator[tuple[Array, Array]]:
@@ -261,7 +266,7 @@ class HiddenMarkov(Model):
     def caveats_on(self, params: Params) -> list[str]:
         found, steps = self.caveats_on_rows(), self.mixture.observed_data
         if has_gaps(steps):
-            states = self._expected(params, merge=False)[1][0][self.observed_steps].argmax(axis=1)
+            states = likeliest(self._expected(params, merge=False)[1][0][self.observed_steps])
             found += never_seen(steps, unseen_columns(steps, states, self.components), "state")
         return found
 

@@ -16,6 +16,7 @@ from embook.core.gaps import has_gaps, never_seen, unseen_columns
 from embook.core.layout import as_arrays
 from embook.core.protocols import Flaw, Kernel, Sweeps, Units
 from embook.core.sketch import EXACT_UP_TO, sketch
+from embook.core.ties import likeliest
 from embook.families.base import Family
 from embook.kernels.runner import MixtureKernel
 from embook.model import Model
@@ -134,7 +135,7 @@ class Mixture(Model):
         data = self.observed_data
         found = [*self.caveats_on_rows(), *self.family.caveats_on(data, self.components)]
         if has_gaps(data):
-            labels = np.concatenate([part.e_step(params).argmax(1) for part in self.in_parts()])
+            labels = np.concatenate([likeliest(part.e_step(params)) for part in self.in_parts()])
             found += never_seen(data, unseen_columns(data, labels, self.components))
         return found
 

@@ -165,6 +165,9 @@ def _probes() -> list[tuple[em.Model, Params]]:
         coins = em.BinomialMixture(successes, rng.integers(6, 10, 12), 2, weights=weights)
         chances = rng.uniform(0.2, 0.8, (2, *successes.shape[1:]))
         probes.append((coins, mix | {"probabilities": chances}))
+    labels = em.Mixture(np.c_[counts % 3, counts % 2], em.families.Categorical(), weights=weights)
+    shares = np.hstack([rng.dirichlet(np.ones(size), 2) for size in (3, 2)])
+    probes.append((labels, mix | {"probabilities": shares}))
     chain = {"initial": mix["weights"], "transitions": np.array([[0.8, 0.2], [0.35, 0.65]])}
     states = em.HiddenMarkov(counts, em.families.Poisson(), 2, sequences=np.arange(12) // 7)
     return [*probes, (states, chain | {"rates": rates["rates"]})]
