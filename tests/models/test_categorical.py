@@ -80,8 +80,9 @@ def test_viterbi_on_a_patient_of_three_days():
 
 @pytest.mark.parametrize("columns", [["size"], ["size", "stars"]])
 def test_too_few_columns_identify_no_classes(survey, columns):
-    with pytest.warns(em.EmbookWarning, match="not identified"):
+    with pytest.warns(em.EmbookWarning) as caught:
         em.Mixture(survey[columns], Categorical()).fit(starts=2)
+    assert any("not identified" in str(warning.message) for warning in caught)
 
 
 @pytest.mark.parametrize(

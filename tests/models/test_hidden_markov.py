@@ -29,6 +29,12 @@ def test_earthquakes_in_two_states(quakes):
     assert list(QUAKES.index[quakes.path() != quakes.labels()]) == [1918, 1973]
 
 
+def test_a_probability_that_is_vanishing_is_shown_as_zero(quakes):
+    for summary in (quakes.summary(), quakes.summary(None)):
+        (line,) = (line for line in summary.splitlines() if line.startswith("initial_2"))
+        assert line.split()[1] == "0"
+
+
 def test_earthquakes_in_three_states():
     choice = em.choose_components(em.HiddenMarkov(QUAKES, Poisson()), up_to=3, criterion="aic")
     fit = choice.best

@@ -5,6 +5,7 @@ from html import escape
 
 import numpy as np
 
+from embook._typing import Array
 from embook.core.contract import has
 from embook.core.wording import listed
 from embook.fitting.result import Estimate
@@ -15,6 +16,8 @@ _WIDTH = 78
 # A table with more entries than this is abridged, and a large parameter then shows only a few.
 _MOST_ENTRIES, _ENTRIES_SHOWN = 150, 24
 _MOST_DEFAULT_ERRORS = 500
+# A probability is vanishing if it is this small, and also accounts for so little of one row.
+_VANISHING, _VANISHING_ROWS = 1e-6, 1e-3
 
 
 class Summary(str):
@@ -103,14 +106,24 @@ def _heading(fit: Estimate) -> list[str]:
     return lines if fit.search is None else [*lines, repr(fit.search)]
 
 
+def _estimates(fit: Estimate) -> Array:
+    """With zero for a probability that was on its way there, since its last digits are noise."""
+    layout, vector = fit.plan.layout, fit.vector
+    if not fit.converged:
+        return vector
+    is_chance = layout.closed & (layout.lower == 0) & (layout.ceilings() <= 1)
+    vanishing = vector < min(_VANISHING, _VANISHING_ROWS / fit.n)
+    return np.where(is_chance & vanishing & np.isnan(layout.held), 0.0, vector)
+
+
 def _table(fit: Estimate, errors: StandardErrors | None, level: float) -> list[list[str]]:
-    layout = fit.plan.layout
+    layout, estimates = fit.plan.layout, _estimates(fit)
     if errors is None:
-        pairs = zip(layout.labels, fit.vector, strict=True)
+        pairs = zip(layout.labels, estimates, strict=True)
         return [["", "estimate"], *([label, f"{value:.7g}"] for label, value in pairs)]
     rows = [["", "estimate", "std. error", f"{100 * level:g}% lower", f"{100 * level:g}% upper"]]
-    for label, (estimate, error, *ends) in errors.intervals(level).iterrows():
-        held = layout.holds and not layout.directions[len(rows) - 1].any()
+    for i, (label, (_, error, *ends)) in enumerate(errors.intervals(level).iterrows()):
+        estimate, held = estimates[i], layout.holds and not layout.directions[i].any()
         if held or np.isnan(error):
             rows.append([label, f"{estimate:.6g}", "fixed" if held else "none", "", ""])
             continue

@@ -139,13 +139,13 @@ def _moments(polynomials: Array, base: int, ys: Array, ws: Array) -> tuple[float
         loglik += total @ (w if len(w) else ones[: len(y)])
         if not loglik < np.inf:
             return None  # the odds of some row overflowed
-    return loglik + polynomials[base] @ moments.sum(axis=0), moments[np.argsort(order)]
+    return float(loglik + polynomials[base] @ moments.sum(axis=0)), moments[np.argsort(order)]
 
 
 def normalise(joint: Array, weights: Array | float) -> Array:
     """Turn log joint densities into expected counts, in place, and give the log-likelihoods."""
     # Component by component is ten times as quick as `max` along that axis.
-    top = reduce(np.maximum, joint.swapaxes(0, 1), -np.inf)
+    top = reduce(np.maximum, joint.swapaxes(0, 1), np.array(-np.inf))
     joint -= top[:, None]
     if joint.min() > -708:
         np.exp(joint, out=joint)
