@@ -4,6 +4,8 @@ PYTHON ?= python3
 UV ?= uv
 VENV := .venv
 BIN := $(VENV)/bin
+# The workers already fill the cores, and a threaded BLAS would only get in their way.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
 
 .PHONY: book pdf test lint unit check released site lab mutate bench lock clean
 # The steps of `make test` build on one another.
@@ -15,7 +17,7 @@ book: $(VENV)/.has-book
 pdf: $(VENV)/.has-book
 	$(BIN)/embook build --pdf
 
-test: lint unit check released site
+test: lint unit check site released
 	$(BIN)/embook mutate --sample 60 genetic-linkage zero-inflated-poisson
 
 lint: $(VENV)/.has-dev
@@ -25,18 +27,19 @@ lint: $(VENV)/.has-dev
 	$(BIN)/lint-imports --no-cache
 
 unit: $(VENV)/.has-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 -m "not site and not released"
+	$(PYTEST) --dist worksteal -m "not site and not released"
 
 # The build runs the pages under this machine's arithmetic, so this runs them under another.
 # With the setting, every equation that a page displays is also parsed back.
 check: $(VENV)/.has-book
 	EMBOOK_READ_BACK=1 $(BIN)/embook check --portable
 
-released: $(VENV)/.has-dev
-	$(BIN)/pytest -q -m released
+# After the build, whose runs and proofs it reuses; and in order, since the last tests reuse its own.
+released: $(VENV)/.has-dev book
+	$(PYTEST) --maxschedchunk 1 -m released
 
 site: $(VENV)/.has-dev book
-	$(BIN)/pytest -q -n auto --maxprocesses 4 -m site
+	$(PYTEST) --dist worksteal -m site
 
 lab: $(VENV)/.has-lab
 	$(BIN)/embook lab

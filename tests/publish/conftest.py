@@ -1,12 +1,15 @@
+import io
 import os
 import shutil
 import subprocess
 import sys
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 
+from embook import cli
 from embook.errors import InputError
 from embook.publish import browser
 from embook.publish.book import Book
@@ -40,11 +43,13 @@ class SmallBook:
         return cls(root)
 
     def copy(self, root):
-        return SmallBook(Path(shutil.copytree(self.root, root)))
+        # A build lays the site's static files afresh, and they are most of its bytes.
+        ignore = shutil.ignore_patterns("_static")
+        return SmallBook(Path(shutil.copytree(self.root, root, ignore=ignore)))
 
     def own_library(self):
         """From now on, run with a copy of the library that a test may edit."""
-        ignore = shutil.ignore_patterns("__pycache__")
+        ignore = shutil.ignore_patterns("*.nb[ci]")  # Python's compiled files are worth having
         shutil.copytree(PACKAGE, self.root / "lib/embook", ignore=ignore)
 
     def read(self, name):
@@ -59,18 +64,25 @@ class SmallBook:
         return next(number for number, line in enumerate(lines, 1) if text in line)
 
     def embook(self, *arguments, code=0, **environment):
+        """What the command says. Only other settings or other modules need a new process."""
+        if environment or (self.root / "lib").exists():
+            returned, said = self._in_new_process(arguments, environment)
+        else:
+            with chdir(self.root), redirect_stdout(io.StringIO()) as out, redirect_stderr(out):
+                returned, said = cli.main(arguments), out.getvalue()
+        assert returned == code, said
+        return said
+
+    def _in_new_process(self, arguments, environment):
         done = subprocess.run(
             [sys.executable, "-m", "embook", *arguments],
             cwd=self.root,
-            env=os.environ
-            | {"PYTHONPATH": f"{self.root / 'lib'}{os.pathsep}{PACKAGE.parent}"}
-            | environment,
+            env=os.environ | {"PYTHONPATH": str(self.root / "lib")} | environment,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             encoding="utf-8",
         )
-        assert done.returncode == code, done.stdout
-        return done.stdout
+        return done.returncode, done.stdout
 
 
 @pytest.fixture(scope="session")

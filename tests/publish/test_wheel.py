@@ -1,6 +1,7 @@
 """The book works from a wheel, outside the checkout."""
 
 import os
+import re
 import subprocess
 import sys
 import sysconfig
@@ -10,8 +11,7 @@ from pathlib import Path
 import pytest
 
 from embook.publish.book import Book
-
-pytestmark = pytest.mark.site
+from embook.publish.files import PACKAGE, files_under
 
 
 def run(*command, cwd):
@@ -26,7 +26,7 @@ def install(wheel, folder):
     run(sys.executable, "-m", "venv", "--without-pip", folder, cwd=folder.parent)
     python = folder / "bin/python"
     pip = (sys.executable, "-m", "pip", "--python", python)
-    run(*pip, "install", "--no-deps", "--no-index", wheel, cwd=folder)
+    run(*pip, "install", "--no-deps", "--no-compile", "--no-index", wheel, cwd=folder)
     # Python reads no .pth file in a borrowed folder, so the editable install stays out of sight.
     (packages,) = folder.glob("lib/*/site-packages")
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
@@ -42,22 +42,39 @@ def wheel(checkout, tmp_path_factory):
     return next(folder.glob("*.whl"))
 
 
-def test_init_check_and_build_give_the_whole_book(checkout, wheel, tmp_path):
-    embook = install(wheel, tmp_path / "env")
-    run(embook, "init", "copy", cwd=tmp_path)
-    copy = Book(tmp_path / "copy")
-    assert f"{len(checkout.published())} checked, none failed" in run(
-        embook, "check", cwd=copy.root
-    )
-    run(embook, "build", cwd=copy.root)
-    for path in checkout.contents():
-        assert (copy.html / path.relative_to(checkout.root)).with_suffix(".html").exists()
+@pytest.fixture(scope="module")
+def embook(wheel, tmp_path_factory):
+    return install(wheel, tmp_path_factory.mktemp("installed") / "env")
 
 
-def test_the_wheel_that_init_leaves_for_the_workflow_is_the_same_package(wheel, tmp_path):
-    run(install(wheel, tmp_path / "first"), "init", "copy", cwd=tmp_path)
-    (repacked,) = tmp_path.glob("copy/vendor/*.whl")
-    run(install(repacked, tmp_path / "second"), "--help", cwd=tmp_path)
+@pytest.fixture(scope="module")
+def copy(embook, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("copy")
+    run(embook, "init", ".", cwd=folder)
+    return folder
+
+
+def test_the_wheel_holds_the_very_library_and_book_that_the_checkout_tests(checkout, wheel, copy):
+    with zipfile.ZipFile(wheel) as archive:
+        for path in files_under(PACKAGE):
+            assert archive.read(path.relative_to(PACKAGE.parent).as_posix()) == path.read_bytes()
+        assert [name for name in archive.namelist() if re.search("dist-info/.*NOTICE", name)]
+    folders = [checkout.root / "book", checkout.root / "homework", checkout.expected]
+    pages = [path for folder in folders for path in files_under(folder)]
+    for path in [*pages, *checkout.contents(), *checkout.root.glob("_*.yml")]:
+        assert (copy / path.relative_to(checkout.root)).read_bytes() == path.read_bytes()
+
+
+def test_it_checks_a_page_of_the_copy_and_starts_and_builds_a_small_book(embook, copy, tmp_path):
+    assert "1 checked, none failed" in run(embook, "check", "checking", cwd=copy)
+    run(embook, "init", "--empty", ".", cwd=tmp_path)
+    run(embook, "build", "--no-drafts", cwd=tmp_path)
+    assert "embook-proved" in (Book(tmp_path).html / "homework/first-report.html").read_text()
+
+
+def test_the_wheel_that_init_leaves_for_the_workflow_is_the_same_package(wheel, copy, tmp_path):
+    (repacked,) = copy.glob("vendor/*.whl")
+    run(install(repacked, tmp_path / "env"), "--help", cwd=tmp_path)
 
     def contents(path):
         with zipfile.ZipFile(path) as archive:
