@@ -13,7 +13,7 @@ import pytest
 import embook as em
 from embook.core.sketch import sketch
 from embook.fitting.driver import fit_quietly, planned
-from embook.publish.arithmetic import plainer
+from embook.publish.running.arithmetic import plainer
 
 pytestmark = pytest.mark.filterwarnings("ignore::embook.EmbookWarning")
 rng = np.random.default_rng

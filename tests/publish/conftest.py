@@ -11,9 +11,9 @@ import pytest
 
 from embook import cli
 from embook.errors import InputError
-from embook.publish import browser
 from embook.publish.book import Book
 from embook.publish.files import PACKAGE
+from embook.publish.rendering import browser
 
 CHECKOUT = Path(__file__).parents[2]
 FRONT_MATTER = "---\nfile_format: mystnb\nkernelspec:\n  name: python3\n---\n\n"

@@ -12,9 +12,9 @@ from embook.derive import sheet
 from embook.derive.exercises import checks as exercises
 from embook.derive.exercises import formulas
 from embook.derive.exercises.question import QUESTION_MIME
-from embook.publish import browser
 from embook.publish.book import Book
 from embook.publish.files import PACKAGE
+from embook.publish.rendering import browser
 
 RIGHT, WRONG, UNREAD = "Correct.", "Not yet.", "Could not read that."
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from embook.publish import browser
+from embook.publish.rendering import browser
 
 TEXT = r"""# Steps
 

@@ -26,7 +26,7 @@ from embook.publish.book import Book
 from embook.publish.extension import deliberate, first_cell, needs
 from embook.publish.extension.hosting import BRANCH, Hosting
 from embook.publish.files import TEMPLATES
-from embook.publish.init import init
+from embook.publish.starting.init import init
 
 # Read as code or as markup, this folder's name would break the cell.
 FOLDER = 'it\'s "a" <b>ook'

@@ -5,7 +5,7 @@ import pytest
 from bs4 import BeautifulSoup
 
 from embook.publish.book import Book
-from embook.publish.lab import copy_notebooks
+from embook.publish.rendering.lab import copy_notebooks
 
 REPORT = "homework/sums.md"
 TEXT = r"""# Sums

@@ -12,9 +12,9 @@ import embook.derive as d
 from embook.derive.modelling.browser import Exported
 from embook.derive.sheet import fresh
 from embook.figures import showing
-from embook.publish import browser
 from embook.publish.book import Book
 from embook.publish.files import PACKAGE
+from embook.publish.rendering import browser
 
 approx = pytest.approx
 STATIC = PACKAGE / "publish/extension/static"

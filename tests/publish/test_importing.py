@@ -5,8 +5,8 @@ import pytest
 from embook.errors import InputError
 from embook.publish.book import Book
 from embook.publish.displayed import displays
-from embook.publish.importing import import_write_up
 from embook.publish.page import Page
+from embook.publish.starting.importing import import_write_up
 
 MARKDOWN = r"""
 \newcommand{\twice}[1]{2 #1}

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from embook.publish.mutation.results import STEP, Result, combine, summary
+from embook.publish.running.mutation.results import STEP, Result, combine, summary
 
 LINKAGE = """\
 # Linkage

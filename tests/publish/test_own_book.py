@@ -11,10 +11,10 @@ from bs4 import BeautifulSoup
 import embook.derive as d
 from embook.derive.sheet import fresh
 from embook.errors import InputError
-from embook.publish import solutions
 from embook.publish.book import Book
-from embook.publish.importing import import_write_up
+from embook.publish.extension import solutions
 from embook.publish.page import Page
+from embook.publish.starting.importing import import_write_up
 
 HOMEWORKS = Path(__file__).parents[1] / "derive/typed/homeworks"
 WRITE_UP = r"""

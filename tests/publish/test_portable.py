@@ -4,8 +4,8 @@ import platform
 
 import pytest
 
-from embook.publish.arithmetic import plainer_for
-from embook.publish.difference import only_last_digits
+from embook.publish.running.arithmetic import plainer_for
+from embook.publish.running.difference import only_last_digits
 
 PAGE = "homework/page.md"
 # It stands in for rounding, and at the end sees whether NumPy heeded its setting.

@@ -17,8 +17,8 @@ from pathlib import Path
 
 import pytest
 
-from embook.publish import cache, expected
 from embook.publish.book import Book
+from embook.publish.running import cache, expected
 
 HERE = Path(__file__).parent
 RELEASES = (2, 1)  # each is given the runs of the one before it here, and the first today's

@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from embook.publish import runner
 from embook.publish.book import Book
 from embook.publish.outputs import shown
+from embook.publish.running import runner
 
 SETTING = """\
 import contextlib, threading

@@ -5,8 +5,8 @@ import yaml
 
 from embook.errors import InputError
 from embook.publish.book import Book
-from embook.publish.init import init
-from embook.publish.new import new, with_entry
+from embook.publish.starting.init import init
+from embook.publish.starting.new import new, with_entry
 
 REPORT = "# One\n"
 

@@ -11,8 +11,8 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from embook import datasets
-from embook.publish import browser
 from embook.publish.files import PACKAGE, TEMPLATES
+from embook.publish.rendering import browser
 
 
 @pytest.fixture

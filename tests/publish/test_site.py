@@ -15,8 +15,8 @@ from bs4 import BeautifulSoup
 
 import embook
 import embook.derive
-from embook.publish import browser, pdf
 from embook.publish.book import Book, is_report
+from embook.publish.rendering import browser, pdf
 
 pytestmark = pytest.mark.site
 

@@ -93,13 +93,13 @@ def _book() -> "Book":
 @collected_rarely()
 def _build(args: argparse.Namespace) -> int:
     book = _book()
-    from embook.publish.build import build
+    from embook.publish.rendering.build import build
 
     options = {"drafts": not args.no_drafts, "solutions": not args.no_solutions}
     if not args.pdf:
         build(book, **options)
         return 0
-    from embook.publish import browser, pdf
+    from embook.publish.rendering import browser, pdf
 
     browser.require_chromium()
     pdf.print_reports(book, drafts=build(book, **options))
@@ -108,27 +108,27 @@ def _build(args: argparse.Namespace) -> int:
 
 def _check(args: argparse.Namespace) -> int:
     book = _book()
-    from embook.publish.check import check
+    from embook.publish.running.check import check
 
     return check(book, args.reports, update=args.update, portable=args.portable)
 
 
 def _new(args: argparse.Namespace) -> int:
     book = _book()
-    from embook.publish.new import new
+    from embook.publish.starting.new import new
 
     new(book, args.name)
     return 0
 
 
 def _init(args: argparse.Namespace) -> int:
-    from embook.publish.init import init
+    from embook.publish.starting.init import init
 
     if not args.empty:
         init(args.folder)
         return 0
     _require_extra()
-    from embook.publish.new import start
+    from embook.publish.starting.new import start
 
     start(args.folder)
     return 0
@@ -136,7 +136,7 @@ def _init(args: argparse.Namespace) -> int:
 
 def _import(args: argparse.Namespace) -> int:
     book = _book()
-    from embook.publish.importing import import_write_up
+    from embook.publish.starting.importing import import_write_up
 
     import_write_up(book, args.file, args.name)
     return 0
@@ -144,13 +144,13 @@ def _import(args: argparse.Namespace) -> int:
 
 def _lab(args: argparse.Namespace) -> int:
     book = _book()
-    from embook.publish.lab import lab
+    from embook.publish.rendering.lab import lab
 
     return lab(book, args.options)
 
 
 def _mutate(args: argparse.Namespace) -> int:
     book = _book()
-    from embook.publish.mutation.driver import mutate
+    from embook.publish.running.mutation.driver import mutate
 
     return mutate(book, args.reports, sample=args.sample, seed=args.seed, record=args.record)

@@ -14,7 +14,7 @@ from sphinx.util.docutils import SphinxDirective
 
 from embook._journal import FIGURE_MIME, MEANING_MIME
 from embook.publish.outputs import Output
-from embook.publish.watch import FORMULA_MIME
+from embook.publish.running.watch import FORMULA_MIME
 
 _SEAL = "embook_sealed"
 _BADGE = "embook-badge"

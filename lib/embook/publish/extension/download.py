@@ -18,8 +18,8 @@ from sphinx.application import Sphinx
 
 from embook._journal import MIME_PREFIX
 from embook.publish.extension import checked, deliberate, ledger, portable, reader
-from embook.publish.gate import Admitted
 from embook.publish.page import MAY_RAISE
+from embook.publish.running.gate import Admitted
 
 _MARK = re.compile(rf"({reader.CELL_MARK}|{checked.MARK}) (\d+)")
 # In a list or a quotation, a mark has that thing's sign before it.

@@ -13,13 +13,14 @@ from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 
-from embook.publish import runner, solutions, wheel
+from embook.publish import wheel
 from embook.publish.book import Book
-from embook.publish.extension import needs, reader
+from embook.publish.extension import needs, reader, solutions
 from embook.publish.extension.hosting import Hosting
 from embook.publish.page import Page
 from embook.publish.requirements import Requirements
-from embook.publish.watch import stamp
+from embook.publish.running import runner
+from embook.publish.running.watch import stamp
 
 # Colab has a mark of its own for folded code.
 FOLDED_IN_COLAB = {"cellView": "form"}

@@ -11,12 +11,12 @@ from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util import logging
 
-from embook.publish import gate, solutions
 from embook.publish.book import Book, is_report
-from embook.publish.extension import answers, steps
+from embook.publish.extension import answers, solutions, steps
 from embook.publish.extension.displays import for_sphinx
-from embook.publish.gate import Admitted
 from embook.publish.page import Page
+from embook.publish.running import gate
+from embook.publish.running.gate import Admitted
 
 CELL_MARK = "embook-cell"
 _DIRECTIVES = steps.DIRECTIVES | answers.DIRECTIVES

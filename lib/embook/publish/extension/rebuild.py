@@ -22,10 +22,10 @@ from sphinx.util import logging
 from sphinx.util.parallel import parallel_available
 from sphinxcontrib.bibtex.nodes import bibliography
 
-from embook.publish import runner
 from embook.publish.extension import ledger, reader
 from embook.publish.files import files_under
-from embook.publish.watch import stamp
+from embook.publish.running import runner
+from embook.publish.running.watch import stamp
 
 _OUTPUT_IMAGE = re.compile(r"[0-9a-f]{64}\.\w+")
 _FRAME = ""  # kept beside the pages, under a name that none of them has

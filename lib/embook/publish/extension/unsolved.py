@@ -10,7 +10,7 @@ from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 from sphinx_exercise.nodes import solution_node
 
-from embook.publish import solutions
+from embook.publish.extension import solutions
 
 _logger = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from embook._journal import STEP_MIME
 from embook.errors import EmbookError
-from embook.publish import cache, difference, expected
 from embook.publish.book import Book
 from embook.publish.outputs import Output, shown
 from embook.publish.page import Cell, Page
+from embook.publish.running import cache, difference, expected
 
 _REMEDY = "If that is what you meant, store it with 'embook check NAME --update'."
 

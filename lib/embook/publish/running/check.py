@@ -4,9 +4,9 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from embook.publish import arithmetic, cache, difference, expected, runner
 from embook.publish.book import Book
 from embook.publish.page import Page
+from embook.publish.running import arithmetic, cache, difference, expected, runner
 
 _ELSEWHERE = "the output would differ on another processor"
 _TOO_MANY_DIGITS = "  Only the last digits differ: the page prints more than are determined."

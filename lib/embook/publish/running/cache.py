@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from embook.errors import EmbookError
-from embook.publish import runner
 from embook.publish.book import Book
 from embook.publish.files import PACKAGE, files_under
 from embook.publish.outputs import Message
 from embook.publish.page import Page
-from embook.publish.watch import stamp
+from embook.publish.running import runner
+from embook.publish.running.watch import stamp
 
 
 def run(book: Book, page: Page, settled: dict[str, Any] | None = None) -> runner.Run:

@@ -7,8 +7,8 @@ from collections.abc import Collection
 from playwright.sync_api import Page as Tab
 
 from embook.errors import EmbookError
-from embook.publish import browser
 from embook.publish.book import Book, is_report
+from embook.publish.rendering import browser
 
 _MARGIN_MM = 18
 # The width of the text on A4 in CSS pixels, so that the page is fitted as it will be printed.

@@ -17,11 +17,11 @@ import nbformat
 
 from embook._journal import MEANING_MIME
 from embook.errors import InputError
-from embook.publish import difference
 from embook.publish.book import Book
-from embook.publish.difference import Difference
 from embook.publish.outputs import REDRAWING, Message, Output, comparable, shown, storable
 from embook.publish.page import Page
+from embook.publish.running import difference
+from embook.publish.running.difference import Difference
 
 VERSION = 2
 _Messages = Sequence[Sequence[Message]]

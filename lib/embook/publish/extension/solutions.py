@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from embook.publish.displayed import blocks
-from embook.publish.gate import Admitted
 from embook.publish.outputs import Output
 from embook.publish.page import Page, text_of
+from embook.publish.running.gate import Admitted
 
 _MARKED = re.compile(r"^\s*:?(class|tags):.*(?<![\w-])solution(?![\w-])", re.MULTILINE)
 

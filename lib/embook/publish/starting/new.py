@@ -9,9 +9,9 @@ import yaml
 
 from embook.errors import EmbookError, InputError
 from embook.publish.book import REPORTS, Book
-from embook.publish.check import check
 from embook.publish.files import TEMPLATES
-from embook.publish.init import book_files, require_pages, write_book
+from embook.publish.running.check import check
+from embook.publish.starting.init import book_files, require_pages, write_book
 
 _NAME = re.compile(r"[a-z][a-z0-9]*(-[a-z0-9]+)*")
 _LONGEST_NAME = 60

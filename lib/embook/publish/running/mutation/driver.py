@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from embook.errors import EmbookError, InputError
-from embook.publish import runner
 from embook.publish.book import Book
-from embook.publish.mutation.results import Result, combine, summary
 from embook.publish.page import Page
+from embook.publish.running import runner
+from embook.publish.running.mutation.results import Result, combine, summary
 
 
 def mutate(
@@ -51,7 +51,7 @@ def _trial(book: Book, page: Page, sample: int | None, seed: int) -> list[Result
         job = {"root": str(book.root), "name": page.name, "answer": str(answer)}
         request = json.dumps(job | {"sample": sample, "seed": seed})
         done = subprocess.run(
-            [sys.executable, "-m", "embook.publish.mutation.trial", request],
+            [sys.executable, "-m", "embook.publish.running.mutation.trial", request],
             cwd=work,
             env=runner.environment() | {"MPLBACKEND": "agg", "IPYTHONDIR": name},
             stdin=subprocess.DEVNULL,

@@ -22,10 +22,10 @@ from embook.derive.checks.mutation import OutOfTime, mutate, recording, time_lim
 from embook.derive.sheet.entries import Entry, current
 from embook.errors import EmbookError
 from embook.publish.book import Book
-from embook.publish.mutation.library import Mutant, Steps
-from embook.publish.mutation.results import FORMULA, STEP, Result
 from embook.publish.outputs import comparable_data
 from embook.publish.page import MAY_RAISE, Cell, Page
+from embook.publish.running.mutation.library import Mutant, Steps
+from embook.publish.running.mutation.results import FORMULA, STEP, Result
 
 # Leaving out a slow cell can only let an alteration survive, never make one look rejected.
 _SLOWEST_CELL_SECONDS = 4.0

@@ -18,10 +18,10 @@ from embook.documents.files import file_beside
 from embook.errors import InputError
 from embook.publish.book import REPORTS, Book
 from embook.publish.displayed import blocks, displays
-from embook.publish.init import write_all
-from embook.publish.new import add_to_contents, free_report, title_of
 from embook.publish.page import Page
-from embook.publish.respelling import Respelling
+from embook.publish.starting.init import write_all
+from embook.publish.starting.new import add_to_contents, free_report, title_of
+from embook.publish.starting.respelling import Respelling
 
 _FRONT_MATTER = "---\nfile_format: mystnb\nkernelspec:\n  name: python3\n---\n\n"
 _KEPT_TAGS = re.compile(r"(hide|remove)-\w+|raises-exception|solution")

@@ -9,9 +9,9 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from embook.errors import InputError
-from embook.publish import runner
 from embook.publish.book import Book
-from embook.publish.build import build
+from embook.publish.rendering.build import build
+from embook.publish.running import runner
 
 
 def lab(book: Book, options: Sequence[str]) -> int:

@@ -22,7 +22,7 @@ from embook.publish.book import Book
 from embook.publish.files import files_under
 from embook.publish.outputs import Message
 from embook.publish.page import Cell, Page
-from embook.publish.recorder import RAISED, RECORD
+from embook.publish.running.recorder import RAISED, RECORD
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -46,7 +46,7 @@ import warnings
 warnings.formatwarning = lambda message, category, *_, **__: f"{category.__name__}: {message}\\n"
 c.InlineBackend.figure_formats = {"retina"}
 c.HistoryManager.enabled = False
-c.InteractiveShellApp.extra_extensions = ["embook.publish.watch"]
+c.InteractiveShellApp.extra_extensions = ["embook.publish.running.watch"]
 c.InteractiveShellApp.reraise_ipython_extension_failures = True
 """
 
@@ -183,7 +183,7 @@ def _nbval(scratch: Path, notebook: Path, cell_seconds: float, settings: Mapping
     (scratch / "pytest.ini").touch()
     command = [
         *(sys.executable, "-m", "pytest", "--quiet", "--color=no", "--tb=short"),
-        *("-p", "embook.publish.recorder", "-p", "nbval.plugin", "--assert=plain"),
+        *("-p", "embook.publish.running.recorder", "-p", "nbval.plugin", "--assert=plain"),
         *("-p", "no:cacheprovider", "-p", "no:unraisableexception"),
         *("--nbval", "--nbval-current-env", f"--nbval-cell-timeout={cell_seconds}", str(notebook)),
     ]

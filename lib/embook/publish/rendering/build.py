@@ -7,9 +7,9 @@ from importlib import import_module
 from pathlib import Path
 
 from embook.errors import EmbookError
-from embook.publish import cache, gate
 from embook.publish.book import Book
 from embook.publish.requirements import Requirements
+from embook.publish.running import cache, gate
 
 _FOLDERS, _RECORD, _SPARE = ("html", ".doctrees"), "rendered", ".passed"
 # The slowest to load of what the rendering needs.
