@@ -1,9 +1,9 @@
-import io
+import multiprocessing
 import os
 import shutil
 import subprocess
 import sys
-from contextlib import chdir, redirect_stderr, redirect_stdout
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +13,8 @@ from embook import cli
 from embook.errors import InputError
 from embook.publish.book import Book
 from embook.publish.files import PACKAGE
-from embook.publish.rendering import browser
+from embook.publish.rendering import browser, build
+from embook.publish.running import cache
 
 CHECKOUT = Path(__file__).parents[2]
 FRONT_MATTER = "---\nfile_format: mystnb\nkernelspec:\n  name: python3\n---\n\n"
@@ -64,16 +65,32 @@ class SmallBook:
         return next(number for number, line in enumerate(lines, 1) if text in line)
 
     def embook(self, *arguments, code=0, **environment):
-        """What the command says. Only other settings or other modules need a new process."""
-        if environment or (self.root / "lib").exists():
-            returned, said = self._in_new_process(arguments, environment)
+        """What the command says. Only other settings or modules need Python to start afresh."""
+        if environment or (self.root / "lib").exists() or sys.platform != "linux":
+            returned, said = self._in_new_python(arguments, environment)
         else:
-            with chdir(self.root), redirect_stdout(io.StringIO()) as out, redirect_stderr(out):
-                returned, said = cli.main(arguments), out.getvalue()
+            returned, said = self._in_fork(arguments)
         assert returned == code, said
         return said
 
-    def _in_new_process(self, arguments, environment):
+    def _in_fork(self, arguments):
+        """Spares the imports. This process itself would not do: Sphinx remembers its last build."""
+        build.load_renderer()
+        cache.software()
+
+        def command():
+            os.chdir(self.root)
+            sys.stdout = sys.stderr = output
+            sys.exit(cli.main(arguments))
+
+        with tempfile.TemporaryFile("w+", encoding="utf-8") as output:
+            child = multiprocessing.get_context("fork").Process(target=command)
+            child.start()
+            child.join()
+            output.seek(0)
+            return child.exitcode, output.read()
+
+    def _in_new_python(self, arguments, environment):
         done = subprocess.run(
             [sys.executable, "-m", "embook", *arguments],
             cwd=self.root,

@@ -5,6 +5,7 @@ import pytest
 from bs4 import BeautifulSoup
 
 from embook.publish.book import Book
+from embook.publish.rendering import browser
 from embook.publish.rendering.lab import copy_notebooks
 
 REPORT = "homework/sums.md"
@@ -99,6 +100,22 @@ def test_source_figures_and_solutions_are_shown(built):
     assert page.figure.img["alt"] == "A rising line."
     assert "Up to 55." in page.figcaption.text
     assert page.select_one(".solution .cell_output").text.split() == ["before", "110", "after"]
+
+
+def test_icons_show_without_their_script_and_each_control_says_what_it_opens(built, chromium):
+    tab, asked = chromium.new_page(), []
+    tab.on("request", lambda request: asked.append(request.url))
+    browser.visit(tab, (built.root / "_build/html/homework/sums.html").as_uri())
+    assert not [url for url in asked if "fontawesome.js" in url]
+    assert tab.evaluate(
+        "[...document.fonts].some((x) => /Awesome/.test(x.family) && x.status === 'loaded')"
+    )
+    assert "Toggle hidden content" not in tab.content()
+    assert tab.get_by_role("button", name="Solution", expanded=False).count() == 1
+    assert tab.locator("article summary").inner_text().strip() == "Show the code"
+    controls = re.findall(r"- (?:button|link)\b.*", tab.locator("body").aria_snapshot())
+    assert [each for each in controls if not re.search(r'"[^"\ue000-\uf8ff]+"', each)] == []
+    tab.close()
 
 
 def test_the_ledger_links_each_equation_and_gives_its_strength(built):

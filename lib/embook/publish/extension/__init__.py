@@ -1,6 +1,5 @@
 """The book's Sphinx extension: checked equations, the ledger, source listings and downloads."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +19,7 @@ from embook.publish.extension import (
     reader,
     rebuild,
     steps,
+    theme,
     typed,
     unsolved,
 )
@@ -27,8 +27,6 @@ from embook.publish.extension import (
 __all__ = ["setup"]
 
 _STATIC = Path(__file__).parent / "static"
-# A browser would start a line with the comma that follows a formula.
-_PUNCTUATED_MATHS = re.compile(r'<span class="math [^>]*>[^<]*</span>[,.;:?)]+')
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
@@ -50,9 +48,9 @@ def setup(app: Sphinx) -> dict[str, Any]:
         moving,
         notices,
         rebuild,
+        theme,
     ):
         part.setup(app)
-    app.connect("html-page-context", _mend_page, priority=900)
     app.add_css_file("embook.css", priority=900)
     app.add_js_file("embook.js")
     return {"parallel_read_safe": False, "parallel_write_safe": True}
@@ -68,14 +66,3 @@ def _configure(app: Sphinx, config: Config) -> None:
     config.nb_render_markdown_format = "myst"
     # Maths reaches the ledger and the table of contents from other pages.
     app.set_html_assets_policy("always")
-
-
-def _mend_page(app: Sphinx, _: str, __: str, context: dict[str, Any], ___: object) -> None:
-    """Faults in what Sphinx and the other extensions write."""
-    # Sphinx adds some inline scripts twice, and the second `const` is an error.
-    scripts = context["script_files"]
-    scripts[:] = {s.filename or s.attributes.get("body"): s for s in scripts}.values()
-    if "body" in context:
-        # A screen reader no longer takes this role for an item of the list around it.
-        body = context["body"].replace('role="doc-biblioentry">', 'role="listitem">')
-        context["body"] = _PUNCTUATED_MATHS.sub(r'<span class="embook-unbroken">\g<0></span>', body)

@@ -30,7 +30,7 @@ _RENDERER = (
 def build(book: Book, *, drafts: bool = True, solutions: bool = True) -> list[str]:
     """Render the book into ``_build/html``. Returns the docnames of the unchecked drafts."""
     # The extension would run the pages too, but Sphinx would bury a failure in its own report.
-    admitted = gate.admit(book, drafts=drafts, meanwhile=_load_renderer)
+    admitted = gate.admit(book, drafts=drafts, meanwhile=load_renderer)
     _render(book, admitted, solutions)
     unchecked = {each.page.docname: each.draft for each in admitted if each.draft}
     book.name_left_out()
@@ -46,7 +46,7 @@ def build(book: Book, *, drafts: bool = True, solutions: bool = True) -> list[st
     return list(unchecked)
 
 
-def _load_renderer() -> None:
+def load_renderer() -> None:
     for name in _RENDERER:
         import_module(name)
 

@@ -1,4 +1,5 @@
 // Fit wide equations to the column, and let the keyboard reach whatever still scrolls.
+// Give screen readers the labels that the theme leaves out.
 (() => {
   // Below this, maths is too small to read on a screen, so it scrolls instead.
   const SMALLEST_SCALE = 0.72;
@@ -62,7 +63,19 @@
     }
   }
 
+  function labelForScreenReaders() {
+    // Each of these comes labelled "Toggle hidden content", whatever it opens.
+    for (const button of document.querySelectorAll(".admonition-title > .toggle-button")) {
+      button.setAttribute("aria-label", button.parentElement.textContent.trim());
+    }
+    // An icon is a private character of a font, which has no sound.
+    for (const icon of document.querySelectorAll(".fas, .fab, .fa-solid, .fa-brands")) {
+      icon.setAttribute("aria-hidden", "true");
+    }
+  }
+
   window.addEventListener("load", async () => {
+    labelForScreenReaders();
     await window.MathJax?.startup?.promise;
     await document.fonts.ready;
     fit();
