@@ -50,8 +50,9 @@ class Model(Contract):
         data = Data.read(columns, weights, self.column_kinds)
         # New rows may lack a whole column, but the rows to be fitted may not.
         for key in (key for key in columns if "gaps" in self.column_kinds.get(key, "")):
-            for j in np.flatnonzero(np.isnan(data[key]).all(axis=0))[:1]:
-                name = data.headers.get(key, [data.names[key]])[j]
+            if len(empty := np.flatnonzero(np.isnan(data[key]).all(axis=0))):
+                # An intercept comes first and has no header, so count from the end.
+                name = data.headers.get(key, [data.names[key]])[empty[0] - data[key][0].size]
                 raise InputError(f"Every value in column {name!r} is missing.")
         vars(self).update(data.columns, observed_data=data, weights=data.weights, n=data.n)
 

@@ -90,6 +90,29 @@ def test_a_chain_of_words(fit):
     assert set(pd.read_csv("p.csv")["quakes"].dropna()) == {"'=many", "few", "Some"}
 
 
+WEATHER = pd.DataFrame({"day": DAYS[:60], "sky": ["sun", "sun", "rain"] * 20})
+SKY = "hidden-markov data.csv --family categorical --components 1"
+
+
+@pytest.mark.parametrize("above", ["Weather report,\n,\n", "# Source: our roof\n# 2021\n"])
+def test_a_title_above_a_table_of_words_is_not_its_header(fit, above):
+    result = fit(above + WEATHER.assign(remark="checked").to_csv(index=False), SKY)
+    assert (result["n"], result["categories"]) == (60, {"sky": ["rain", "sun"]})
+
+
+@pytest.mark.parametrize(
+    ("content", "advice"),
+    [
+        ("\n".join(WEATHER["sky"]), "--header 0"),
+        ("Our roof\nsky\n" + "\n".join(WEATHER["sky"]), "--header 2"),
+        ("sky\nsun\nNone\n" + "\n".join(WEATHER["sky"]), "'None' in 'sky' was read as a missing"),
+    ],
+    ids=["no header", "title", "None"],
+)
+def test_a_doubtful_reading_of_words_draws_a_warning(fit, content, advice):
+    assert advice in " ".join(fit(content, SKY)["warnings"])
+
+
 @pytest.fixture(scope="module")
 def items():
     truth = {"weights": [0.4, 0.6], "probabilities": [[0.15] * 4, [0.8] * 4]}

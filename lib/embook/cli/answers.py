@@ -11,6 +11,8 @@ from embook.tables.table import Table
 
 # With fewer rows than this, labels may well be all different.
 _FEWEST_NAMES = 10
+# Among labels that all occur this often, one that occurs once stands out.
+_USUAL_TIMES = 5
 
 
 def yes_or_no(answers: pd.Series) -> pd.Series:
@@ -46,18 +48,33 @@ def _has_two_answers(table: Table, name: str) -> bool:
 
 
 def label_columns(table: Table, used: list[str]) -> list[str]:
-    """The columns that no option uses, but for those that name, number or date the rows."""
+    """The unused columns, but for any that are constant or that name, number or date the rows."""
 
-    def tells_rows_apart(name: str) -> bool:
+    def holds_labels(name: str) -> bool:
         values = table.column(name).dropna()
         if name in table.numeric_names and is_row_counter(table, name):
-            return True
-        return bool(values.empty or values.nunique() > max(len(values) / 2, _FEWEST_NAMES))
+            return False
+        return bool(1 < values.nunique() <= max(len(values) / 2, _FEWEST_NAMES))
 
     free = [name for name in table.names if name not in used]
-    return free if len(free) == 1 else [name for name in free if not tells_rows_apart(name)]
+    return free if len(free) == 1 else [name for name in free if holds_labels(name)]
 
 
-def warn_of_spellings(labels: pd.Series, warnings: list[str]) -> None:
-    if labels.dtype.kind != "f":
-        categories.warn_of_spellings(str(labels.name), list(labels.dropna().unique()), warnings)
+def warn_of_misreadings(table: Table, labels: pd.Series) -> None:
+    """Words give fewer clues than numbers to where the data begin, and to what is missing."""
+    name, times = table.find(str(labels.name)), labels.value_counts()
+    categories.warn_of_spellings(name, list(times.index), table.warnings)
+    if table.says_none(name):
+        table.warnings.append(
+            f"'None' in {shown(name)} was read as a missing value; if it is an answer, reword it"
+        )
+    if table.header_line and name in times:
+        table.warnings.append(
+            f"line {table.header_line} was read as a heading, but {shown(name)} is also a label; "
+            "if that line is data, pass --header 0"
+        )
+    first, line = labels.iloc[0], labels.index[0]
+    if times.get(first) == 1 and len(times) > 1 and times.drop(first).min() >= _USUAL_TIMES:
+        table.warnings.append(
+            f"{shown(first)} occurs only on line {line}; if it is a heading, pass --header {line}"
+        )

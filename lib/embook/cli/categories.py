@@ -72,9 +72,11 @@ def design(
         if name not in levels:
             columns.append(column)
             continue
-        coded = levels[name][has_constant:]
+        coded, note = levels[name], f"{shown(name)} has {len(levels[name])} categories"
+        if has_constant:
+            baseline, *coded = coded
+            note += f", with {shown(baseline)} as the baseline"
         columns += [(column == level).astype(float).rename(f"{name}[{level}]") for level in coded]
-        baseline = f", with {shown(levels[name][0])} as the baseline" * has_constant
-        notes.append(f"{shown(name)} has {len(levels[name])} categories{baseline}")
+        notes.append(note)
         has_constant = True
     return pd.concat(columns, axis=1)

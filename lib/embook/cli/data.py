@@ -38,7 +38,9 @@ def load(args: Namespace) -> Data:
     covariates, several = [*(args.x or ())], [*(args.columns or ())]
     # One number of trials is the same for every row. Anything else names a column.
     trials = int(args.trials) if re.fullmatch(r"\d{1,15}", args.trials or "", re.ASCII) else None
-    others = given(args, "weights", "sequences", *["trials"] * (trials is None))
+    others = given(args, "weights", "sequences")
+    if trials is None:
+        others |= given(args, "trials")
     named = [name for name in (args.y, *several, *covariates, *others.values()) if name is not None]
     hints = [*named, *(args.categorical or ())]
     table = Table(args.file, Options(hints, command_line=True, **given(args, *_READING)))
@@ -133,7 +135,7 @@ def _read(
     with table.blamed():
         for name in words:
             if _takes_labels(args):
-                answers.warn_of_spellings(frame[name], table.warnings)
+                answers.warn_of_misreadings(table, frame[name])
             else:
                 frame[name] = answers.yes_or_no(frame[name])
     if args.family:

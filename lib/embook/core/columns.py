@@ -66,9 +66,10 @@ def place_of(index: Any, rows: Any) -> str:
         firsts = np.flatnonzero(np.r_[True, np.diff(labels) != 1])
         lasts = np.r_[firsts[1:], len(labels)] - 1
     runs = list(zip(firsts[:_MOST_LISTED], lasts, strict=False))
-    listed = ", ".join(f"{labels[i]}" + f"–{labels[j]}" * int(i < j) for i, j in runs)
-    rest = len(labels) - 1 - int(runs[-1][1])
-    return f"{word}{'s' * (len(labels) > 1)} {listed}" + f" and {rest:,} more" * (rest > 0)
+    listed = ", ".join(f"{labels[i]}–{labels[j]}" if i < j else f"{labels[i]}" for i, j in runs)
+    if rest := len(labels) - 1 - int(runs[-1][1]):
+        listed += f" and {rest:,} more"
+    return f"{word}s {listed}" if len(labels) > 1 else f"{word} {listed}"
 
 
 def read_column(values: Any, default_name: str, kind: str = "real", rows: int = 0) -> Array:

@@ -113,8 +113,10 @@ class Layout:
         """`imposed`, with the free entries of each covariance moved until the held ones fit in."""
         vector = self.imposed(vector)
         for places in self._matrices:
+            if not self.in_range(vector).all():
+                break
             factors = np.where(np.isnan(self.held[places]), 0.5 + 1.5 * np.eye(places.shape[-1]), 1)
-            for _ in range(_MOST_DOUBLINGS * self.in_range(vector).all()):
+            for _ in range(_MOST_DOUBLINGS):
                 if _definite(vector[places]):
                     break
                 vector[places] *= factors
@@ -192,7 +194,8 @@ class Layout:
         """
         names, is_dict = self.spaces.keys(), isinstance(params, Mapping)
         if not is_dict or not (names >= set(params) if partial else names == set(params)):
-            keys, given = f"{'among ' * partial}{list(names)}", list(params) if is_dict else params
+            keys = f"among {list(names)}" if partial else list(names)
+            given = list(params) if is_dict else params
             raise InputError(f"{what} must be a dict with keys {keys}, not {given}.")
         vector = np.full(self.size, np.nan)
         for name in params:

@@ -16,7 +16,9 @@ def missing_codes(data: Data) -> dict[float, str]:
         kind = data.kinds.get(key, "real")
         if values.dtype.kind != "f" or values.ndim > 2 or key in data.categories:
             continue
-        columns = values.reshape(data.rows, -1).T["intercept" in kind :]
+        columns = values.reshape(data.rows, -1).T
+        if "intercept" in kind:
+            columns = columns[1:]
         names = data.headers.get(key) or [data.names.get(key, key)] * len(columns)
         # A covariate or a count may well pile up far from its other values, as at a dose of zero.
         measured = values.ndim == 1 and "count" not in kind and key == next(iter(data.columns))

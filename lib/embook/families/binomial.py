@@ -54,7 +54,8 @@ class Binomial(Family):
 
     def check_rows(self, data: Data) -> None:
         yes, no = _outcomes(data)
-        for row, j in np.argwhere(no < 0)[:1]:
+        if (no < 0).any():
+            row, j = np.argwhere(no < 0)[0]
             coded = np.nanmax(data["trials"]) == 1 and np.nanmin(data["y"]) >= 1
             remedy = f" {_CODED_ANSWERS}" if coded else ""
             raise InputError(
@@ -65,7 +66,8 @@ class Binomial(Family):
 
     def check(self, data: Data, components: int) -> None:
         yes, no = data.table.derived(_outcomes)
-        what = f"Column{'s' * (yes.shape[1] > 1)} {listed([repr(name) for name in _names(data)])}"
+        names = listed([repr(name) for name in _names(data)])
+        what = f"Columns {names}" if yes.shape[1] > 1 else f"Column {names}"
         if not (yes.any() and no.any()):
             kind = "successes" if yes.any() else "zeros"
             raise InputError(f"{what}: all {kind}, so there is nothing to fit.")
@@ -81,7 +83,9 @@ class Binomial(Family):
         # Three classes on four yes/no columns pass the count, yet their information is singular.
         if free < cells and (trials, width, components) != (1, 4, 3):
             return []
-        size = f"{trials} trial{'s' * (trials != 1)}" + f" in each of {width} columns" * (width > 1)
+        size = "1 trial" if trials == 1 else f"{trials} trials"
+        if width > 1:
+            size += f" in each of {width} columns"
         return [
             f"{components} components are not identified by {size}: unless some parameters are "
             "held, other values fit exactly as well. Try fewer components."

@@ -68,7 +68,10 @@ class Entry:
 
 
 def switching(entry: Entry, saving: float, plain: Sweep, compiled: Callable[[], Sweep]) -> Sweep:
-    """`plain`, until the `saving` on each sweep, over those made and those ahead, pays for `entry`.
+    """A sweep that runs in NumPy until compiled code would have repaid the wait for it.
+
+    `saving` is the seconds that the compiled sweep saves on each call, and `entry` says what it
+    costs to have. The calls made so far count, and so do those of a typical run.
 
     Nobody knows how long a run will be. Paying once the loss equals the price at most doubles it.
     """

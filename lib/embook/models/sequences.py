@@ -70,7 +70,8 @@ def require_complete(data: Data, kinds: Mapping[str, str]) -> None:
     """Refuse a gap in a step that is not missing, unless the family's `kinds` allow one there."""
     for key in (key for key, kind in kinds.items() if "gaps" not in kind):
         gaps = np.isnan(data[key]).reshape(data.rows, -1) & ~data.blank[:, None]
-        for row, column in np.argwhere(gaps)[:1]:
+        if gaps.any():
+            row, column = np.argwhere(gaps)[0]
             # An intercept comes first and has no header, so count from the end.
             name = data.headers.get(key, [data.names[key]])[column - gaps.shape[1]]
             raise InputError(

@@ -109,7 +109,8 @@ def states(fit: Any, ax: Axes, order: Array) -> Axes:
     elif np.count_nonzero(np.diff(path)) <= _MOST_SWITCHES:
         ax.step(time, [means[j] for j in path], where="mid", color=_INK, linewidth=1, label="path")
     _scatter(ax, time, y, path, fit.model.components, "state")
-    across += f" (the first {len(path):,} of {data.rows:,})" * (len(path) < data.rows)
+    if len(path) < data.rows:
+        across += f" (the first {len(path):,} of {data.rows:,})"
     return _keyed(ax, across, data.headers.get("y", [data.names["y"]])[0])
 
 

@@ -90,7 +90,8 @@ def _locate(rows: Rows, options: Options) -> tuple[int | None, int]:
     data = (i for i, row in enumerate(sample) if _is_data(row, bare or numeric, counts))
     first = next(data, None)
     if first is None:
-        return 0, 1
+        header = 0 if numeric else _below_titles(sample, width)
+        return header, header + 1
     above = [i for i in range(first) if not all(map(is_missing, sample[i]))]
     if not above:
         return None, 0
@@ -122,6 +123,16 @@ def _locate(rows: Rows, options: Options) -> tuple[int | None, int]:
             f"names the columns, or leave it out with {options.spell('skip', line)}"
         )
     return header, header + 1
+
+
+def _below_titles(sample: list[list[str]], width: int) -> int:
+    """In a table of words, the first row that is more than a title or a comment."""
+    headings = (
+        index
+        for index, row in enumerate(sample[:-1])
+        if any(row[1:]) and (len(row) >= width - 1 or not row[0].startswith("#"))
+    )
+    return next(headings, 0)
 
 
 def _names_columns(

@@ -39,7 +39,7 @@ class Table:
         with self.blamed():
             layout, separator = self._split(read(source))
         self.names = list(layout.columns)
-        self._header_line = layout.header_line
+        self.header_line = layout.header_line
         self._columns = Columns(layout.body, layout.columns, separator, options)
         self._blank_lines = self._find_blank_lines()
         self._set_summaries_aside()
@@ -55,7 +55,7 @@ class Table:
     def _find_blank_lines(self) -> NDArray[np.intp]:
         """The lines between the header and the last row that hold nothing."""
         lines = self._lines
-        top = self._header_line + 1 if self._header_line else lines[0]
+        top = self.header_line + 1 if self.header_line else lines[0]
         if lines[-1] - top + 1 == len(lines):
             return lines[:0]
         return np.setdiff1d(np.arange(top, lines[-1]), [*lines, *self._options.skip])
@@ -86,11 +86,11 @@ class Table:
     def _listed(self, summaries: list[Summary]) -> str:
         lines = [
             f"line {self._lines[summary.row]}"
-            + f" (the {summary.statistic})" * bool(summary.statistic)
+            + (f" (the {summary.statistic})" if summary.statistic else "")
             for summary in summaries[:_MOST_LINES_LISTED]
         ]
         rest = len(summaries) - len(lines)
-        return ", ".join(lines) + f" and {rest:,} more" * (rest > 0)
+        return ", ".join(lines) + (f" and {rest:,} more" if rest else "")
 
     @property
     def _lines(self) -> NDArray[np.intp]:
@@ -121,6 +121,10 @@ class Table:
         values = self.peek(name).values if name in self.numeric_names else self._levels(name)
         return pd.Series(values, pd.Index(self._lines, name="line"), name=name)
 
+    def says_none(self, name: str) -> bool:
+        """Whether a column has the word None, undeclared, which is read as a missing value."""
+        return any(cell.strip().casefold() == "none" for cell in set(self._columns.cells(name)))
+
     def row_names(self) -> pd.Series | None:
         """The first column, if it was set aside for holding the names of the rows."""
         body = self._columns.body
@@ -136,7 +140,7 @@ class Table:
         if found:
             raise InputError(f"{shown(wanted)} may mean any of {listed(found)}")
         message = f"no column named {shown(wanted)}; the columns are {listed(self.names)}"
-        if self._header_line is None:
+        if self.header_line is None:
             line = int(self._lines[0])
             message += f" (if line {line} names them, pass {self._options.spell('header', line)})"
         raise InputError(message)
@@ -214,13 +218,14 @@ class Table:
         incomplete = np.logical_or.reduce([missing[name] for name in lacking])
         formulas = [name for name in lacking if self._columns.uncomputed(self.find(name))]
         cause = f": {listed(formulas)} {'has' if len(formulas) == 1 else 'have'} {_UNCOMPUTED}"
-        cause *= bool(formulas)
+        if not formulas:
+            cause = ""
         if incomplete.all():
             raise InputError(f"every row lacks a value in {listed(lacking)}{cause}")
         count, first = int(incomplete.sum()), frame.index[incomplete.argmax()]
         self.warnings.append(
             f"left out {count:,} of {len(frame):,} rows for a missing value in {listed(lacking)} "
-            f"({'the first on ' * (count > 1)}line {first}){cause}"
+            f"({'the first on ' if count > 1 else ''}line {first}){cause}"
         )
         return frame[~incomplete]
 
@@ -240,7 +245,7 @@ class Table:
         reading = self.peek(name)
         if reading.fault:
             raise InputError(reading.fault)
-        notes = ["decimal commas"] * (reading.decimal == ",")
+        notes = ["decimal commas"] if reading.decimal == "," else []
         if reading.unit == "%":
             notes.append(f"{shown(name)} holds percentages, read as fractions (10% is 0.1)")
         elif reading.unit:

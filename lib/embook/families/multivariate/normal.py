@@ -74,7 +74,7 @@ class MultivariateNormal(Family):
         self, data: Data, counts: Array, expected: Any = None
     ) -> Params:  # fmt: skip
         """Weighted means, then covariances about the new means."""
-        filled, spreads = expected or self._settled(data, counts)
+        filled, spreads = expected or self._expected_at_best_fit(data, counts)
         sizes, w = counts.sum(axis=0), counts.T[:, None, :]
         means = (filled @ w.mT)[:, :, 0] / sizes[:, None]
         centred = filled - means[:, :, None]
@@ -127,7 +127,7 @@ class MultivariateNormal(Family):
         return information.seen(data, counts, mean, sigma, self.covariance)
 
     def lost_information(self, data: Data, one: Params, counts: Array) -> Array | float:
-        if not any(len(m) for _, _, m in data.derived(patterns)) or not counts.any():
+        if not data.derived(has_gaps) or not counts.any():
             return 0.0
         whole = MultivariateNormal().weighted_fit(data, counts[:, None], *self.expect(data, one))
         shift, sigma = (whole["means"] - one["means"])[0], self.matrices(one)[0]
@@ -208,11 +208,13 @@ class MultivariateNormal(Family):
     def _layout(self, data: Data, components: int) -> Layout:
         return Layout({"weights": space.simplex.of(components), **self.spaces(data, components)})
 
-    def _settled(self, data: Data, counts: Array) -> Any:
+    def _expected_at_best_fit(self, data: Data, counts: Array) -> Any:
         """With no parameters to fill the gaps at, those that fit `counts` best: EM within EM."""
         rough = data.derived(starts.roughly_filled).T
         expected: Any = np.broadcast_to(rough, (counts.shape[1], *rough.shape)), []
-        for _ in range(_MOST_INNER_STEPS * any(len(m) for _, _, m in data.derived(patterns))):
+        if not data.derived(has_gaps):
+            return expected
+        for _ in range(_MOST_INNER_STEPS):
             before = expected[0]
             (expected,) = self.expect(data, self.weighted_fit(data, counts, expected))
             moved = np.abs(expected[0] - before).max(axis=(0, 2))

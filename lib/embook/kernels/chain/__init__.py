@@ -41,14 +41,14 @@ def expected_counts(
     logs, visits = np.subtract(logs, top[:, None], order="C"), np.zeros(logs.shape)
     blocks, moves = -(-len(codes) // recursions.BLOCK), 0 * chain
     alpha = np.empty((min(len(codes), recursions.BLOCK) + 1, count + 1))
-    unrolled = (0,) * count * (len(codes) > _UNROLL_ABOVE and count <= _MOST_UNROLLED)
+    unrolled = (0,) * count if len(codes) > _UNROLL_ABOVE and count <= _MOST_UNROLLED else ()
     densities, kept = np.exp(logs), np.zeros((blocks + 1, count))
     true_zeros = bool(min(densities.min(), chain[chain > 0].min(initial=1)) > recursions.FACTOR)
     sums = visits, moves, alpha, kept
     loglik = recursions.rescaled(unrolled, densities, codes, chain, true_zeros, back, *sums)
     if np.isnan(loglik):
         with np.errstate(divide="ignore"):
-            chain, alpha = np.log(chain), np.empty((len(codes) * back + 2, count))
+            chain, alpha = np.log(chain), np.empty((len(codes) + 2 if back else 2, count))
         loglik = recursions.in_logs(logs, codes, chain, back, visits, moves, alpha)
     impossible = loglik == -np.inf or top.min() == -np.inf
     loglik = -np.inf if impossible else loglik + float((times * top).sum())
