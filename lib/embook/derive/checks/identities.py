@@ -9,11 +9,19 @@ from typing import Any
 from embook.derive.checks import display
 from embook.derive.checks.badges import strength_of, theorems
 from embook.derive.checks.steps import Step, check, label_for, reading, run
+from embook.derive.evaluate.surveys import other_root
 from embook.derive.formulas.notation import put, unfold, unfold_all
 from embook.derive.formulas.tree import Formula, Relation
 from embook.derive.prove import obligations, shape
 from embook.derive.sheet import ORDERS, Assumptions, Text
-from embook.derive.verdicts.decide import Judge, Undecided, assumptions, judging, provisos
+from embook.derive.verdicts.decide import (
+    Judge,
+    Undecided,
+    assumptions,
+    is_proved,
+    judging,
+    provisos,
+)
 from embook.errors import InputError
 
 
@@ -135,7 +143,7 @@ def _in_range(
         k: x for k, x in values.items() if any(a.op == "sum" for a in unfold_all(x).walk())
     }
     ranges = (obligations.range_of(key.data.domain, x) for key, x in estimates.items())
-    return [each for found in ranges for each in found if not obligations.proves(each, given)]
+    return [each for found in ranges for each in found if not is_proved(each, given)]
 
 
 def _require_assumptions_met(
@@ -181,7 +189,7 @@ def _solves(
     label: str,
 ) -> None:
     judge = Judge(name, [*given])
-    if not values or variable.args or not judge.search(Relation(sides[0], "=", sides[1])):
+    if not values or variable.args or not judge.ever_fails(Relation(sides[0], "=", sides[1])):
         raise InputError(
             f"“{name}” needs a variable without subscripts, a root, and an equation that does "
             "not hold everywhere."
@@ -197,10 +205,12 @@ def _solves(
                 one, other = (put(side, {variable: root}) for side in claimed[:2])
                 judge.equal(one, other, f"root {at + 1} solves the equation")
             for one, other in itertools.combinations(claimed[2:], 2):
-                if not judge.search(Relation(one, "=", other)):
+                if not judge.ever_fails(Relation(one, "=", other)):
                     raise Undecided(name, "two of the roots are the same")
             if complete:
                 difference = claimed[0] - claimed[1]
+                if place := other_root(difference, variable, claimed[2:], judge.given):
+                    raise Undecided(name, f"there seems to be another root, {place}")
                 if not shape.has_no_other_root(difference, variable, claimed[2:], judge.given):
                     raise Undecided(name, "found no proof that there is no other root")
 

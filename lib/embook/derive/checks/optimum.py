@@ -36,6 +36,7 @@ from embook.derive.verdicts.decide import (
     Judge,
     Undecided,
     assumptions,
+    is_proved,
     judging,
     provisos,
 )
@@ -94,7 +95,10 @@ class Problem:
                 judge.equal(one, other, "this is the second derivative")
             _require_concave(judge, self, forms[-1], local)
             held = put(self.objective, self.fixed(local))
-            if not local and not has_convex_domain(held, self.over, judge.given):
+            if local:
+                return
+            judge.test(held <= self.objective.at(self.at), "no other point is higher")
+            if not has_convex_domain(held, self.over, judge.given):
                 problem = "the objective may have a pole, a kink or a gap"
                 raise Undecided(
                     self.name, f"{problem}, so claim only local=True{judge.advice(held)}"
@@ -109,7 +113,7 @@ class Problem:
         formulas, there = [self.objective, *self.at.values(), *others], self.objective.at(self.at)
         where = provisos(formulas, self.given)
         known = [*self.given, *(each for each in where if each is not None)]
-        edges = [bound for bound, _ in self._bounds() if not obligations.proves(bound, known)]
+        edges = [bound for bound, _ in self._bounds() if not is_proved(bound, known)]
         where += edges + provisos([there], [*known, *edges])
         otherwise = "wherever the point has a value inside its range"
         return strength_of([there], self.given, where=where, otherwise=otherwise)
@@ -145,7 +149,7 @@ def pose(
     for variable in variables:
         if not any(key.data is variable.data for key in point):
             raise InputError(f"“{name}”: the point gives no value for {variable!r}.")
-        if not judge.search(Relation(diff(objective, variable), "=", ZERO)):
+        if not judge.ever_fails(Relation(diff(objective, variable), "=", ZERO)):
             raise InputError(f"“{name}”: the objective does not depend on {variable!r}.")
     if any(key.data in free_symbols(value) for key in point for value in point.values()):
         raise InputError(f"“{name}”: the point is written in terms of the variables it sets.")
@@ -334,7 +338,7 @@ def _require_concave(judge: Judge, problem: Problem, hessian: Formula, local: bo
         for rows in subsets:
             minor = _determinant(hessian, rows)
             claim = Relation(minor, ("<" if order % 2 else ">") + ("" if local else "="), ZERO)
-            if judge.proves(claim):
+            if obligations.proves(claim, judge.given):
                 judge.ordered(claim, "the objective curves downwards")
             elif example := judge.search(Relation(put(minor, problem.at), claim.sign, ZERO)):
                 problem_text = "the objective does not curve downwards at the point"

@@ -15,7 +15,7 @@ from flint import arb, fmpq
 from embook.derive.evaluate.numbers import (
     ONE,
     ZERO,
-    NoValue,
+    OutOfDomain,
     Unclear,
     Value,
     exp,
@@ -246,7 +246,7 @@ _MEANS: dict[str, Callable[..., Value]] = {
 
 def _require(is_proper: bool) -> None:
     if not is_proper:
-        raise NoValue("a law in it is not a distribution at the points that were tried")
+        raise OutOfDomain("a law in it is not a distribution at the points that were tried")
 
 
 def _is_chance(p: Value) -> bool:

@@ -32,6 +32,10 @@ class NoValue(Exception):
         super().__init__(reason)
 
 
+class OutOfDomain(NoValue):
+    """A function's argument, or a law's parameter, is certainly outside its domain."""
+
+
 class Unclear(NoValue):
     """The formula may have a value here, but it could not be found accurately enough."""
 
@@ -131,7 +135,7 @@ def _chain(x: Dual, value: Value, rate: Value) -> Dual:
 
 def _require_positive(x: Value) -> None:
     if sign(x) <= 0:
-        raise NoValue
+        raise OutOfDomain
 
 
 def reciprocal(x: Value) -> Value:
@@ -162,7 +166,7 @@ def sqrt(x: Value) -> Value:
         root = sqrt(x.value)
         return _chain(x, root, reciprocal(2 * root))
     if sign(x) < 0:
-        raise NoValue
+        raise OutOfDomain
     if isinstance(x, fmpq) and x.p.is_square() and x.q.is_square():
         return fmpq(x.p.isqrt(), x.q.isqrt())
     return arb(x).sqrt()
@@ -176,6 +180,8 @@ def power(x: Value, y: Value) -> Value:
         return power(sqrt(x), 2 * y)
     if not isinstance(x, Dual) and x == 0 and sign(y) > 0:
         return ZERO
+    if sign(x) == 0 or (sign(x) < 0 and isinstance(y, Dual)):  # a pole, or no derivative
+        raise NoValue
     return exp(y * log(x))
 
 

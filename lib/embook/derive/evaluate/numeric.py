@@ -383,7 +383,7 @@ class _Laws:
         else:
             is_proper = least >= 0 and arb(numbers.primal(sum(chances))).contains(1)
         if not is_proper:
-            raise NoValue(f"its {law.data} parameters do not make a distribution")
+            raise numbers.OutOfDomain(f"its {law.data} parameters do not make a distribution")
         if law.data != "Categorical":
             trials = parameters(law.args[0], place) if law.data == "Multinomial" else None
             values = [drawn.get((declared, at)) for at in row]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -21,6 +21,7 @@ from embook.errors import InputError
 _MOST_VALUES_SHOWN = 12
 _DRAWN_TOGETHER = ("simplex", "covariance", "symmetric", "identity")
 _MOST_MOVES = 40
+_PLAINEST = (fmpq(0), fmpq(1), fmpq(-1), fmpq(2), fmpq(3), fmpq(1, 2), fmpq(1, 4))
 _LARGEST_ASSUMED_SIZE, _LARGEST_WITH_MATRICES = 300, 8
 
 
@@ -78,6 +79,33 @@ class Point:
             broken = mended
         return not broken
 
+    def simplify(
+        self, keeps: Callable[[Point], bool], given: Sequence[Relation], work: int
+    ) -> None:
+        """Make each value as plain as the assumptions and a test allow, until the work is spent."""
+        self.frame.work = 0
+        for cell in sorted(self._cells(), key=lambda cell: cell[0].domain != "size"):
+            if not self._is_in_range(cell):
+                continue
+            for value in _simpler(cell[0].domain, self._read(*cell)):
+                if self.frame.work > work:
+                    return
+                before = {declared: dict(known) for declared, known in self._values.items()}
+                self._set(cell, value)
+                with suppress(NoValue):
+                    if not self._broken(given) and keeps(self):
+                        break
+                self._values = before
+                self._forget()
+
+    def _cells(self) -> list[Cell]:
+        apart = (each for each in self._values if each.domain not in _DRAWN_TOGETHER)
+        return [(each, place) for each in apart for place in self._values[each]]
+
+    def _is_in_range(self, cell: Cell) -> bool:
+        declared, place = cell
+        return all(k <= length for k, length in zip(place, self._shape(declared), strict=True))
+
     def _broken(self, given: Sequence[Relation]) -> list[tuple[Relation, Scope]]:
         return [
             (relation, scope)
@@ -91,6 +119,8 @@ class Point:
 
     def _meets(self, relation: Relation, scope: Scope) -> bool:
         try:
+            if relation.sign == "=":
+                return sign(self._gap(relation, scope)) == 0
             return sign(self._gap(relation, scope)) >= (1 if relation.is_strict else 0)
         except NoValue:
             return False
@@ -147,7 +177,7 @@ class Point:
         if (bound := self._boundary(cell, relation, scope)) is not None:
             reach = fmpq(rng.randint(1, 250), 100)
             steps = [reach, reach / 10, reach / 10**3, reach / 10**9, abs(bound) * reach / 10**3, 0]
-            if self._draws.style == "edge":
+            if self._draws.style == "edge" or relation.sign == "=":
                 steps.reverse()
             elif self._draws.style == "wide":
                 steps.insert(0, far(rng, "positive", 4))
@@ -180,6 +210,10 @@ class Point:
             self._values = {
                 d: x for d, x in self._values.items() if d.domain not in _DRAWN_TOGETHER
             }
+        self._forget()
+
+    def _forget(self) -> None:
+        """Drop the values of formulas, but not the count of work."""
         work, self.frame = self.frame.work, Frame(self._read)
         self.frame.work = work
 
@@ -228,6 +262,14 @@ class Point:
         if place not in known:
             raise NoValue("a subscript in it lies outside its range")
         return known[place]
+
+
+def _simpler(domain: str, value: Value) -> list[Value]:
+    """The plainest values of a range, as far as this one."""
+    plainest = [x for x in _PLAINEST if allows(domain, x)]
+    if domain == "size":
+        return [x for x in plainest if x < value]
+    return list(itertools.takewhile(lambda x: x != value, plainest))
 
 
 def _largest(size: Declaration, assumption: Relation) -> int:

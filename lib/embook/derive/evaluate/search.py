@@ -2,15 +2,26 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
 
 from embook.derive.evaluate.draws import Draws, Style
-from embook.derive.evaluate.numbers import NoValue, Unclear, Value, exact, sign, told_apart
+from embook.derive.evaluate.numbers import (
+    NoValue,
+    OutOfDomain,
+    Unclear,
+    Value,
+    exact,
+    sign,
+    told_apart,
+)
 from embook.derive.evaluate.numeric import Frame, Scope
 from embook.derive.evaluate.points import Point
 from embook.derive.evaluate.precision import working_precision
@@ -22,6 +33,8 @@ SIGNS = {"=": {0}, "<": {-1}, "<=": {-1, 0}, ">": {1}, ">=": {0, 1}}
 _STYLES: tuple[Style, ...] = ("ordinary", "edge", "wide", "edge", "wide")
 _ORDINARY_FIRST = 2  # for a counterexample that is easy to follow
 _LAST_RESORT_BITS = 2500
+_BITS = 200
+_WORK_TO_SIMPLIFY = 6_000
 _NO_POINT = "no point was found that meets the assumptions"
 
 
@@ -38,56 +51,131 @@ class Effort:
     evidence: bool = False
 
 
+class Unforeseen(NoValue):
+    """A claim that was said to have a value throughout has none at some point."""
+
+
 def counterexample(
-    claim: Relation, given: Sequence[Relation], effort: Effort, *, same_domain: bool = False
+    claim: Relation,
+    given: Sequence[Relation],
+    effort: Effort,
+    is_total: bool = False,
+    *,
+    same_domain: bool = False,
 ) -> str | None:
     """Where the claim fails by more than the error of its evaluation, if anywhere.
 
-    Raises `NoValue` if it could be evaluated nowhere or, as evidence, at too few points. With
-    ``same_domain``, it also fails where the left side has a value and the right side has none.
+    The point is made as small and plain as it can be. Raises `NoValue` if the claim could be
+    evaluated nowhere or, as evidence, at too few points.
+
+    Args:
+        claim: What should hold.
+        given: What the point must meet.
+        effort: How long to look.
+        is_total: The assumptions are said to keep every function and law inside its domain.
+            `Unforeseen` is raised if they are seen not to.
+        same_domain: It also fails where the left side has a value and the right side has none.
     """
-    if claim.sign != "=" and claim.surplus.op == "least":
-        claim = Relation(claim.surplus, ">=" if "=" in claim.sign else ">", ZERO)
-    sides = (claim.left, claim.right)
-    shown = (*sides, *(side for each in given for side in (each.left, each.right)))
-    indices = tuple(dict.fromkeys(claim.left.free + claim.right.free))
-    tried, work, failure, tie = 0, 0, None, None
-    costs: list[int] = []
-    with working_precision(FINE_BITS if effort.evidence else 200):
-        for attempt, draws in enumerate(_candidates(shown, costs)):
-            enough = tried >= effort.most or (tried >= effort.fewest and work > effort.work)
-            if enough or attempt > 40 + 6 * tried or work > 100 * effort.work + 50_000 * tried:
+    with working_precision(FINE_BITS if effort.evidence else _BITS):
+        search = _Search(claim, given, effort, is_total, same_domain)
+        point = search.failing_point()
+        return None if point is None else search.described(point)
+
+
+def fails_somewhere(claim: Relation, given: Sequence[Relation], effort: Effort) -> bool:
+    """Whether a `counterexample` is found, for a caller who will not show it."""
+    with working_precision(_BITS):
+        return _Search(claim, given, effort).failing_point() is not None
+
+
+def points(formulas: Sequence[Formula], given: Sequence[Relation], count: int) -> Iterator[Point]:
+    """Of so many seeded points that suit these formulas, those that meet the assumptions."""
+    for draws in itertools.islice(_candidates(_with_sides(formulas, given), [0]), count):
+        with suppress(NoValue):
+            if (point := Point(draws)).enter(given):
+                yield point
+
+
+@dataclass
+class _Search:
+    claim: Relation
+    given: Sequence[Relation]
+    effort: Effort
+    is_total: bool = False
+    same_domain: bool = False
+    _tie: str | None = None  # the first place at which a strict inequality was too close to call
+
+    def __post_init__(self) -> None:
+        if self.claim.sign != "=" and self.claim.surplus.op == "least":
+            self.claim = Relation(self.claim.surplus, ">" if self.claim.is_strict else ">=", ZERO)
+        self._sides = (self.claim.left, self.claim.right)
+        self._shown = _with_sides(self._sides, self.given)
+        self._indices = tuple(dict.fromkeys(self.claim.left.free + self.claim.right.free))
+
+    def failing_point(self) -> Point | None:
+        tried, failure = 0, None
+        costs: list[int] = []
+        for draws in _candidates(self._shown, costs):
+            if self._is_spent(tried, costs):
                 break
             point = Point(draws)
             try:
-                if not point.enter(given):
-                    continue
-                scopes = list(point.frame.scopes(indices))
-                for scope in scopes:
-                    if same_domain and _only_left_has_value(claim, point.frame, scope):
-                        return f"at {point.describe(sides, scope)}, the right side has no value"
-                    verdict, values = _verdict(claim, point, scope, effort.evidence)
-                    if verdict is False:
-                        return _described(point, shown, scope, values)
-                    if verdict is None and effort.evidence:
-                        if point.is_moderate and _is_tie(claim, values):
-                            tie = tie or _described(point, shown, scope, values)
-                        raise Unclear
-                tried += bool(scopes)
-                if point.is_unread:
-                    return None
+                if point.enter(self.given):
+                    if self._failure(point) is not None:
+                        return point
+                    if point.is_unread:
+                        return None
+                    tried += 1 if any(True for _ in point.frame.scopes(self._indices)) else 0
             except NoValue as reason:
+                if self.is_total and isinstance(reason, OutOfDomain):
+                    place = point.describe(self._shown, {})
+                    raise Unforeseen(f"it has no value at {place or 'all'}") from None
                 failure = failure or reason
                 if point.is_unread:
                     break
             finally:
-                work += point.frame.work
                 costs.append(point.frame.work)
-    if tie:
-        raise Unclear(f"it is too close to call: {tie}")
-    if tried < (effort.fewest if effort.evidence else 1):
-        raise failure or NoValue(_NO_POINT)
-    return None
+        if self._tie:
+            raise Unclear(f"it is too close to call: {self._tie}")
+        if tried < (self.effort.fewest if self.effort.evidence else 1):
+            raise failure or NoValue(_NO_POINT)
+        return None
+
+    def described(self, point: Point) -> str:
+        point.simplify(lambda at: self._failure(at) is not None, self.given, _WORK_TO_SIMPLIFY)
+        failure = self._failure(point)
+        assert failure is not None
+        if not failure.values:
+            return f"at {point.describe(self._sides, failure.scope)}, the right side has no value"
+        return _described(point, self._shown, failure.scope, failure.values)
+
+    def _is_spent(self, tried: int, costs: Sequence[int]) -> bool:
+        effort, work = self.effort, sum(costs)
+        is_enough = tried >= effort.most or (tried >= effort.fewest and work > effort.work)
+        return is_enough or len(costs) > 40 + 6 * tried or work > 100 * effort.work + 50_000 * tried
+
+    def _failure(self, point: Point) -> _Failure | None:
+        claim = self.claim
+        for scope in point.frame.scopes(self._indices):
+            if self.same_domain and _only_left_has_value(claim, point.frame, scope):
+                return _Failure(scope, [])
+            verdict, values = _verdict(claim, point, scope, self.effort.evidence)
+            if verdict is False:
+                return _Failure(scope, values)
+            if verdict is None and self.effort.evidence:
+                if point.is_moderate and _is_tie(claim, values):
+                    self._tie = self._tie or _described(point, self._shown, scope, values)
+                raise Unclear
+        return None
+
+
+class _Failure(NamedTuple):
+    scope: Scope
+    values: list[Value]  # of the two sides; empty if the right side has none
+
+
+def _with_sides(formulas: Sequence[Formula], given: Sequence[Relation]) -> tuple[Formula, ...]:
+    return (*formulas, *(side for each in given for side in (each.left, each.right)))
 
 
 def _candidates(formulas: tuple[Formula, ...], costs: list[int]) -> Iterator[Draws]:
@@ -101,7 +189,7 @@ def _candidates(formulas: tuple[Formula, ...], costs: list[int]) -> Iterator[Dra
         style = _STYLES[0 if seed < _ORDINARY_FIRST else (seed - 1) % len(_STYLES)]
         largest = min(4, 2 + (seed // 8 if integrates else seed))
         if has_matrices:
-            largest = min(largest, 3 + (seed % 5 == 3))
+            largest = min(largest, 4 if seed % 5 == 3 else 3)
         elif style != "ordinary" and not integrates and max(costs[:_ORDINARY_FIRST]) < 100:
             largest = 24 if seed % 4 == 0 else 6
         yield Draws(seed, style, largest, landmarks, decades)
@@ -143,7 +231,7 @@ def _verdict(
             verdicts = _entries_hold(claim.sign, values)
     if "fails" in verdicts:
         return False, values
-    unclear = "unclear" in verdicts or ("tie" in verdicts and "=" not in claim.sign)
+    unclear = "unclear" in verdicts or ("tie" in verdicts and claim.is_strict)
     return None if unclear else True, values
 
 
@@ -154,7 +242,7 @@ def _is_closed_form(claim: Relation) -> bool:
 
 def _is_tie(claim: Relation, values: list[Value]) -> bool:
     """Whether the sides agree closely, which a strict inequality forbids."""
-    return "=" not in claim.sign and "tie" in _entries_hold(claim.sign, values)
+    return claim.is_strict and "tie" in _entries_hold(claim.sign, values)
 
 
 def _entries_hold(relation: str, values: list[Value]) -> set[str]:

@@ -12,19 +12,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import cache, reduce
 from typing import Literal, TypeAlias
 
 from embook.derive.formulas.dependence import free_symbols, member
 from embook.derive.formulas.laws import between, limits, requirements, unmixed
 from embook.derive.formulas.matrices import SYMMETRIC_DOMAINS
-from embook.derive.formulas.notation import Sum, put
+from embook.derive.formulas.notation import Sum, indicator, put
 from embook.derive.formulas.operators import Binds
 from embook.derive.formulas.tree import SCALAR, Declaration, Formula, Relation, wrap
 from embook.derive.prove import atoms, integrals, prover
 from embook.derive.prove.functions import KNOWN
 from embook.derive.prove.prover import Given, Leftover
 from embook.derive.prove.regions import NONNEGATIVE, POSITIVE
+from embook.errors import InputError
 
 Swaps: TypeAlias = tuple[tuple[Declaration, Declaration], ...]
 
@@ -57,6 +58,8 @@ class Condition:
 
 
 def proves(claim: Relation, given: Sequence[Relation]) -> bool:
+    if claim.sign == "=":
+        return leftover(claim.surplus, given) is None
     if swaps := _plain_weights(claim.surplus, given):
         claim, *given = (_restated(each, swaps) for each in (claim, *given))
     facts = guarded_all((*given,))
@@ -65,6 +68,38 @@ def proves(claim: Relation, given: Sequence[Relation]) -> bool:
 
 def leftover(formula: Formula, given: Sequence[Relation]) -> Leftover | None:
     """None if the formula is proved to be zero wherever it has a value."""
+    rest = _leftover(formula, given)
+    equations = [each for each in given if each.sign == "="]
+    if rest and equations:
+        others = [each for each in given if each.sign != "="]
+        return _leftover(reduce(_eliminating, equations, formula), others) and rest
+    return rest
+
+
+def _eliminating(formula: Formula, equation: Relation) -> Formula:
+    """An equal formula wherever the equation holds, with one of its symbols solved for."""
+    gap = equation.surplus
+    for term, way in _signed_terms(gap, 1):
+        shift = gap if way > 0 else -gap
+        if term.op == "sum":  # the first member takes up the slack
+            term, index = term.args
+            shift = indicator(index, 1) * shift
+        if term.op == "symbol" and term.data in free_symbols(formula):
+            with suppress(InputError):
+                if set(gap.free) <= set(term.args):
+                    return formula.at({term: term - shift})
+    return formula
+
+
+def _signed_terms(node: Formula, way: int) -> Iterator[tuple[Formula, int]]:
+    if node.op in ("add", "neg"):
+        for arg in node.args:
+            yield from _signed_terms(arg, way if node.op == "add" else -way)
+    else:
+        yield node, way
+
+
+def _leftover(formula: Formula, given: Sequence[Relation]) -> Leftover | None:
     if swaps := _plain_weights(formula, given):
         formula = _redeclared(formula, swaps)
         given = [_restated(each, swaps) for each in given]
@@ -178,8 +213,9 @@ def _named_after(parameter: Declaration, name: Declaration) -> Declaration | Non
 def guarded_all(given: Given) -> Given:
     if not given:
         return ()
-    before = guarded_all(given[:-1])
-    return (*before, _guard_sides(given[-1], before))
+    before, last = guarded_all(given[:-1]), given[-1]
+    signs = ("<=", ">=") if last.sign == "=" else (last.sign,)
+    return (*before, *(_guard_sides(Relation(last.left, x, last.right), before) for x in signs))
 
 
 @cache

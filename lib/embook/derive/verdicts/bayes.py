@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 
-from embook.derive.formulas.laws import E, density, support
+from embook.derive.formulas.laws import E, density, requirements, support
 from embook.derive.formulas.notation import Sum, index, log
 from embook.derive.formulas.tree import ONE, ZERO, Formula, Relation
 from embook.derive.prove import obligations
@@ -58,12 +58,14 @@ def _evidence(judge: Judge, joint: Formula, laws: dict[Formula, Formula]) -> For
                 f"“{judge.step}”: a {law.data} law cannot be a posterior of {variable!r}."
             )
         judge.admit([E(variable, {variable: law})])
+        for each in requirements(law, variable):
+            judge.test(each, "the law is a distribution")
         ratio = ratio / density(law, variable)
     supports.require_same(judge, joint, laws)
     judge.admit([joint])
     judge.require(joint >= 0, _NOT_NEGATIVE)
     on_log_scale = judge.proves(ratio > 0)
-    if not on_log_scale and not judge.search(Relation(joint, "=", ZERO)):
+    if not on_log_scale and not judge.ever_fails(Relation(joint, "=", ZERO)):
         judge.owed.append(("the joint density is anywhere above zero", None))
     ratio = supports.on_totals(ratio, laws)
     for variable, law in laws.items():

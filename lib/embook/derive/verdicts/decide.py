@@ -1,7 +1,8 @@
 """The two questions that every check comes down to: are these equal, and which is larger?
 
-A proof must also survive evaluation at random points, which shares no algebra with it. A claim
-with neither a proof nor a counterexample is undecided, and that too is a failure.
+A proof must also survive evaluation at random points, which shares no algebra with it. So must the
+proof of each condition along the way. A claim with neither a proof nor a counterexample is
+undecided, and that too is a failure.
 """
 
 from __future__ import annotations
@@ -10,10 +11,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from embook.derive.evaluate.numbers import NoValue
-from embook.derive.evaluate.search import Effort, counterexample
+from embook.derive.evaluate.search import Effort, Unforeseen, counterexample, fails_somewhere
+from embook.derive.evaluate.surveys import is_ever_fractional
 from embook.derive.formulas.notation import log
 from embook.derive.formulas.tree import SCALAR, ZERO, Formula, Relation
 from embook.derive.prove import obligations, theorems
@@ -25,7 +27,7 @@ from embook.errors import EmbookError, InputError
 
 NUMERICAL_POINTS = 40
 _AS_EVIDENCE = Effort(NUMERICAL_POINTS, 400, 60_000, evidence=True)
-_AFTER_PROOF = Effort(3, 12, 3_000)
+_AFTER_PROOF = Effort(3, 40, 3_000)
 _WITHOUT_PROOF = Effort(8, 150, 40_000)
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 
@@ -88,6 +90,31 @@ def assumptions(step: str, given: Sequence[Relation] | Relation) -> tuple[Relati
     return listed
 
 
+def is_proved(claim: Relation, given: Sequence[Relation]) -> bool:
+    """Whether the prover shows it, and the evaluator finds no exception."""
+    return _is_proved(claim, tuple(given))
+
+
+@lru_cache(maxsize=4096)
+def _is_proved(claim: Relation, given: tuple[Relation, ...]) -> bool:
+    if claim in given:
+        return True
+    return obligations.proves(claim, given) and not _has_exception(claim, given)
+
+
+def is_zero(formula: Formula, given: Sequence[Relation]) -> bool:
+    """Likewise for a formula's being zero."""
+    if obligations.leftover(formula, given) is not None:
+        return False
+    return not _has_exception(Relation(formula, "=", ZERO), given)
+
+
+def _has_exception(claim: Relation, given: Sequence[Relation]) -> bool:
+    with suppress(NoValue):  # the claim that needs this will then have no points either
+        return fails_somewhere(claim, given, _AFTER_PROOF)
+    return False
+
+
 def provisos(formulas: Sequence[Formula], given: Sequence[Relation]) -> list[Relation | None]:
     """Where the formulas have values, if that is not everywhere. None stands for the unstatable."""
     found = [
@@ -97,7 +124,7 @@ def provisos(formulas: Sequence[Formula], given: Sequence[Relation]) -> list[Rel
     ]
     kept: list[Relation] = []
     for each in sorted((x for x in found if x is not None), key=lambda x: len(list(x.left.walk()))):
-        if not kept or not obligations.proves(each, [*given, *kept]):
+        if not kept or not is_proved(each, [*given, *kept]):
             kept.append(each)
     return [*kept, None] if None in found else [*kept]
 
@@ -148,13 +175,18 @@ class Judge:
     rules: Sequence[str] = ()
     owed: list[tuple[str, str | None]] = field(default_factory=list)  # what, and the remedy
     _defined: list[Relation] = field(default_factory=list)  # guides the points, and no proof
+    #: The formulas that the prover says have a value wherever all of the above holds.
+    _total: set[Formula] = field(default_factory=lambda: {ZERO})
 
     def admit(self, formulas: Sequence[Formula]) -> None:
         """Take on what these formulas need in order to mean anything."""
         for each in obligations.conditions(formulas, self.given):
             if each.kind == "support" and each.relation is not None:
                 self.given.append(each.relation)
-        for each in obligations.conditions(formulas, self.given):
+        needs = obligations.conditions(formulas, self.given)
+        if not self.numerically and all(each.relation is not None for each in needs):
+            self._total.update(formulas)
+        for each in needs:
             if each.kind == "law" and each.relation is None:
                 self.owed.append(
                     ("every law is a distribution, with whole numbers of trials", None)
@@ -181,6 +213,9 @@ class Judge:
 
         It is false if it fails anywhere that ``witness`` has a value.
         """
+        if claim.sign == "=":
+            self.equal(claim.left, claim.right, what)
+            return
         closed = Relation(claim.left, claim.sign[0] + "=", claim.right)
         if self.proves(claim):
             return
@@ -224,7 +259,7 @@ class Judge:
         except Undecided as error:
             doubt = error
         rest = self._leftover(difference)
-        if rest and left.shape == SCALAR and self.proves(left > 0) and self.proves(right > 0):
+        if rest and left.shape == SCALAR and all(self._shows(x > 0) for x in (left, right)):
             # Exponents that are equal only after cancelling are seen to be so on the log scale.
             rest = self._leftover(log(left) - log(right)) and rest
         if rest:
@@ -236,7 +271,7 @@ class Judge:
 
     def ordered(self, claim: Relation, what: str) -> None:
         searches = {rule: theorems.Search(rule, claim, self.given) for rule in theorems.RULES}
-        proved = self.proves(claim) or self.numerically
+        proved = self._shows(claim) or self.numerically
         if proved or self.rules:
             self._refute(claim, True, what, None)
         if proved or any(searches[rule].succeeds() for rule in self.rules):
@@ -251,6 +286,10 @@ class Judge:
         raise Undecided(self.step, f"found no proof that {what}, and no exception{advice}")
 
     def proves(self, claim: Relation) -> bool:
+        return is_proved(claim, self.given)
+
+    def _shows(self, claim: Relation) -> bool:
+        """The prover's word alone, for where the evaluator is asked about the outcome."""
         return obligations.proves(claim, self.given)
 
     def advice(self, formula: Formula) -> str:
@@ -258,13 +297,32 @@ class Judge:
         return _advice(obligations.wanted_by(formula, self.given))
 
     def is_whole(self, formula: Formula) -> bool:
-        return obligations.is_whole(formula, self.given)
+        given = self.given
+        return obligations.is_whole(formula, given) and not is_ever_fractional(formula, given)
 
     def search(self, claim: Relation, effort: Effort = _WITHOUT_PROOF) -> str | None:
+        given, is_total = [*self.given, *self._defined], {claim.left, claim.right} <= self._total
         try:
-            return proof_cache.passes(counterexample, claim, [*self.given, *self._defined], effort)
+            return proof_cache.passes(counterexample, claim, given, effort, is_total)
+        except Unforeseen as reason:
+            raise Undecided(
+                self.step, f"{reason}, where the prover found that it has one"
+            ) from None
         except NoValue as reason:
             raise Undecided(self.step, str(reason)) from None
+
+    def ever_fails(self, claim: Relation) -> bool:
+        """Whether there is a counterexample. It is undecided if no point can be tried."""
+        try:
+            return fails_somewhere(claim, [*self.given, *self._defined], _WITHOUT_PROOF)
+        except NoValue as reason:
+            raise Undecided(self.step, str(reason)) from None
+
+    def test(self, claim: Relation, what: str) -> None:
+        """Raise if a consequence of what was proved is seen to fail."""
+        with suppress(NoValue):
+            if example := counterexample(claim, [*self.given, *self._defined], _AFTER_PROOF):
+                raise FalseClaim(self.step, f"it is not true that {what}", None, example)
 
     def _leftover(self, difference: Formula) -> Leftover | None:
         return proof_cache.passes(obligations.leftover, difference, self.given)
@@ -285,7 +343,7 @@ class Judge:
     def refuse_impossible(self, claim: Relation, what: str) -> None:
         """Raise if it is proved never to hold."""
         opposite, example = Relation(claim.left, _OPPOSITE[claim.sign], claim.right), None
-        if self.proves(opposite):
+        if self._shows(opposite):
             example = self._example(claim)
         if not example and "=" not in claim.sign and self._always_ties(claim):
             example = "any values, since it is always on the edge"
@@ -316,7 +374,7 @@ class Judge:
         """Whether its sides are proved equal, which rounding hides from any search."""
         right = claim.right if claim.left.shape == claim.right.shape else 0 * claim.left
         with suppress(NoValue):
-            if not counterexample(Relation(claim.left, "=", right), self.given, _AFTER_PROOF):
+            if not fails_somewhere(Relation(claim.left, "=", right), self.given, _AFTER_PROOF):
                 return self._leftover(claim.left - right) is None
         return False
 

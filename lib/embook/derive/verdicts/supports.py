@@ -10,7 +10,7 @@ from embook.derive.formulas.laws import limits
 from embook.derive.formulas.notation import Sum, indicator, unfold
 from embook.derive.formulas.tree import ONE, Formula, Relation
 from embook.derive.prove import obligations
-from embook.derive.verdicts.decide import Judge
+from embook.derive.verdicts.decide import Judge, is_proved, is_zero
 
 _SAME = "the joint has a value just where the law has its support"
 
@@ -23,7 +23,7 @@ def require_same(judge: Judge, joint: Formula, laws: Mapping[Formula, Formula]) 
     bounds = [each for x, law in laws.items() if law.data == "Binomial" for each in limits(law, x)]
     own = [x.relation for x in obligations.conditions([joint], judge.given) if x.kind == "support"]
     marked = [*judge.given, *(each for each in own if each is not None)]
-    same = all(obligations.proves(each, marked) for each in bounds)
+    same = all(is_proved(each, marked) for each in bounds)
     judge.given += [each for x, law in laws.items() for each in limits(law, x)]
     for each in obligations.conditions([joint], judge.given):
         if each.relation is not None:
@@ -76,4 +76,4 @@ def _says_zero(factor: Formula, gap: Formula) -> bool:
     if factor.op != "delta":
         return False
     own = factor.args[0] - factor.args[1]
-    return any(obligations.leftover(each, []) is None for each in (own - gap, own + gap))
+    return any(is_zero(each, []) for each in (own - gap, own + gap))
