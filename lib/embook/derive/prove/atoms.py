@@ -6,8 +6,9 @@ so that SymPy is left with rational functions, on which its answers are exact an
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
@@ -20,6 +21,7 @@ from embook.derive.typeset.latex import plain
 Expr: TypeAlias = Any
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
+_DUMMY_LETTERS = "ijklrstuvw"
 _WHOLE_DOMAINS = ("size", "count", "binary")
 
 
@@ -74,13 +76,49 @@ class _Printer(StrPrinter):  # type: ignore[misc]
 
 
 def text(expr: Expr) -> str:
+    """With each atom's own name, in which a dummy is called after its depth and place."""
     return str(_Printer().doprint(expr))
+
+
+class _ForReader(StrPrinter):  # type: ignore[misc]
+    def __init__(self, letters: Mapping[Atom, str]) -> None:
+        super().__init__()
+        self._letters = letters
+
+    def _print_Dummy(self, atom: Atom) -> str:
+        if atom.head == "index":
+            return self._letters.get(atom, atom.name)
+        letters = dict(self._letters)
+        for dummy in atom.bound:
+            options = (
+                x + "′" * primes for primes in itertools.count() for x in _letters(dummy, atom)
+            )
+            letters[dummy] = next(x for x in options if x not in letters.values())
+        return _name(atom.head, atom.tag, atom.parts, atom.bound, _ForReader(letters).doprint)
+
+
+def for_reader(expr: Expr) -> str:
+    """With a letter for each dummy that no other index in sight has."""
+    free = {each: each.name for each in contents(expr) if each.head == "index"}
+    return str(_ForReader(free).doprint(expr))
+
+
+def _letters(dummy: Atom, binder: Atom) -> list[str]:
+    """First those that the author declared for the subscripts in which it stands."""
+    members = (x for part in binder.parts for x in in_order(contents(part)) if x.head == "entry")
+    declared = [
+        plain(axis.data.latex)
+        for member in members
+        for axis, subscript in zip(member.tag.declared.axes, member.parts, strict=False)
+        if subscript == dummy
+    ]
+    return [*declared, *_DUMMY_LETTERS]
 
 
 @cache
 def atom(head: str, tag: Any, parts: tuple[Expr, ...] = (), bound: tuple[Atom, ...] = ()) -> Atom:
     """The one atom with this content. SymPy is told nothing of its sign, which may be assumed."""
-    made = Atom(_name(head, tag, parts, bound), real=True)
+    made = Atom(_name(head, tag, parts, bound, text), real=True)
     made.head, made.tag, made.parts, made.bound = head, tag, parts, bound
     made.inside = frozenset({made}).union(*map(contents, parts)) - set(bound)
     if head in ("E", "integral"):
@@ -104,7 +142,7 @@ def new_index(length: Expr, short: int = 0, name: str = "_", first: int = 1) -> 
 
 
 def bound_index(length: Expr, level: int, place: int) -> Atom:
-    name = "ijklrstuvw"[place % 10] + "′" * level
+    name = _DUMMY_LETTERS[place % len(_DUMMY_LETTERS)] + "′" * level
     return atom("index", IndexTag(name, 0, place, 1), (length,))
 
 
@@ -188,7 +226,13 @@ def is_covariance(each: Atom) -> bool:
     )
 
 
-def _name(head: str, tag: Any, parts: tuple[Expr, ...], bound: tuple[Atom, ...]) -> str:
+def _name(
+    head: str,
+    tag: Any,
+    parts: tuple[Expr, ...],
+    bound: tuple[Atom, ...],
+    text: Callable[[Expr], str],
+) -> str:
     inner = ", ".join(map(text, parts))
     match head:
         case "index":
@@ -196,7 +240,7 @@ def _name(head: str, tag: Any, parts: tuple[Expr, ...], bound: tuple[Atom, ...])
         case "entry":
             return plain(tag.declared.latex) + (f"[{inner.replace(' ', '')}]" if parts else "")
         case "sum" | "product":
-            dummies = ",".join(each.name for each in bound)
+            dummies = ",".join(map(text, bound))
             return f"{'Σ' if head == 'sum' else 'Π'}_{dummies}({text(parts[0])})"
         case "polygamma":
             head = {-1: "logΓ", 0: "ψ"}.get(tag, f"ψ{tag}")

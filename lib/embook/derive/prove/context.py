@@ -23,6 +23,7 @@ class Assumption:
 
     about: frozenset[Declaration]
     instances: Callable[[frozenset[Expr]], tuple[Bound, ...]]
+    is_of_matrix: bool = False  # so that it speaks only of a least eigenvalue
 
 
 @dataclass(frozen=True, eq=False)

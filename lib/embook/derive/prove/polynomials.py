@@ -5,6 +5,7 @@ A radical counts as one more unknown. That forgets that √2 squared is 2, which
 
 from __future__ import annotations
 
+import math
 import operator
 from functools import cache
 from typing import Any, TypeAlias
@@ -17,7 +18,11 @@ from embook.derive.prove.atoms import ONE, Atom, Expr, Undecidable, text
 Polynomial: TypeAlias = Any
 Ratio: TypeAlias = tuple[Polynomial, Polynomial]
 
+# Limits on the size of one step, which unlike a clock are the same on every machine.
 _HIGHEST_DEGREE = 20_000
+_MOST_TERMS = 100_000
+_MOST_PRODUCTS = 50_000_000
+_HIGHEST_FACTORED = 100
 
 
 class Ring:
@@ -55,13 +60,16 @@ class Ring:
         if expr.is_Pow:
             top, bottom = self.ratio(expr.base if expr.exp.is_Integer else _radical(expr))
             times = int(expr.exp.p)
-            if abs(times) > _HIGHEST_DEGREE:
+            terms = max(_terms_of_power(each, abs(times)) for each in (top, bottom))
+            if abs(times) > _HIGHEST_DEGREE or terms > _MOST_TERMS:
                 raise Undecidable("a power in it is too high to multiply out")
             if times < 0 and top.is_zero():
                 raise Undecidable("it divides by zero")
             return (top**times, bottom**times) if times > 0 else (bottom**-times, top**-times)
         top, bottom = self.ratio(expr.args[0])
         for above, below in map(self.ratio, expr.args[1:]):
+            if max(len(top), len(bottom)) * max(len(above), len(below)) > _MOST_PRODUCTS:
+                raise Undecidable("it has too many terms to multiply out")
             if expr.is_Mul:
                 top, bottom = top * above, bottom * below
             else:
@@ -71,6 +79,21 @@ class Ring:
                     bottom * (below / shared),
                 )
         return top, bottom
+
+
+def _terms_of_power(polynomial: Polynomial, times: int) -> int:
+    """An upper bound, by its terms and by its degrees."""
+    if len(polynomial) < 2 or times > _HIGHEST_DEGREE:
+        return 1
+    by_degrees = math.prod(int(degree) * times + 1 for degree in polynomial.degrees())
+    return min(by_degrees, math.comb(len(polynomial) + times - 1, times))
+
+
+def factorised(polynomial: Polynomial) -> tuple[Any, list[tuple[Polynomial, int]]]:
+    """A constant and the factors. At a high degree only repeated ones are looked for."""
+    is_high = max(polynomial.degrees()) > _HIGHEST_FACTORED
+    content, found = polynomial.factor_squarefree() if is_high else polynomial.factor()
+    return content, found
 
 
 def rational(number: Any) -> Expr:
@@ -104,7 +127,7 @@ def factors(expr: Expr) -> tuple[tuple[Expr, Expr], ...]:
         ring = Ring(simplest := operator.truediv(*cleared(expr)) if radicals else expr)
         pairs = []
         for part, way in zip(ring.ratio(simplest), (ONE, -ONE), strict=True):
-            content, found = part.factor()
+            content, found = factorised(part)
             pairs.append((rational(content), way))
             for factor, times in found:
                 base, exponent = ring.expr(factor).as_base_exp()

@@ -23,9 +23,9 @@ from embook.derive.prove.atoms import (
     Expr,
     Undecidable,
     contents,
+    for_reader,
     in_order,
     in_range,
-    text,
 )
 from embook.derive.prove.context import NOTHING_ASSUMED, Assumption, Bound, Context, within
 from embook.derive.prove.functions import KNOWN
@@ -139,7 +139,7 @@ def _context(given: Given) -> Context:
         return tuple(b for at in itertools.islice(choices, _MOST_INSTANCES) for b in stated_at(*at))
 
     about = frozenset(each for each in formula.declarations if each.domain != "index")
-    return Context((*before.assumptions, Assumption(about, instances)))
+    return Context((*before.assumptions, Assumption(about, instances, formula.op == "least")))
 
 
 def _values_of(index: Formula, subscripts: frozenset[Expr]) -> list[Expr]:
@@ -284,11 +284,11 @@ def _typed(bound: Bound) -> str:
     left, sign, right = sympy.Add(*high), ">", -sympy.Add(*low)
     if not left.free_symbols:
         left, sign, right = right, "<", left
-    return f"{text(left)} {sign}{'' if strict else '='} {text(right)}"
+    return f"{for_reader(left)} {sign}{'' if strict else '='} {for_reader(right)}"
 
 
 def _shown(expr: Expr) -> str:
     if sympy.count_ops(expr) < 150:
         expr = sympy.Mul(*(base**exponent for base, exponent in factors(expr)))
-    shown = text(expr).replace("**", "^")
+    shown = for_reader(expr).replace("**", "^")
     return shown if len(shown) <= _LONGEST_LEFTOVER else shown[:_LONGEST_LEFTOVER] + " …"

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from embook.derive.prove.polynomials import Polynomial, Ratio
+from embook.derive.prove.polynomials import Polynomial, Ratio, factorised
 
 Signs: TypeAlias = frozenset[int]  # the signs, among -1, 0 and 1, that a quantity may have
 Limit: TypeAlias = tuple[Polynomial, bool]  # one that is not negative, and whether it is positive
@@ -68,7 +68,7 @@ def signs_over(
     found = _by_terms(p, ranges)
     if len(found) == 1:
         return found
-    content, factors = p.factor()
+    content, factors = factorised(p)
     product = POSITIVE if content > 0 else NEGATIVE
     for factor, exponent in factors:
         known = _of_factor(factor, ranges, limits, changes)

@@ -33,6 +33,7 @@ an atom that is tried again whenever a value is put into it, and `wanted` says w
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
@@ -61,6 +62,7 @@ Powers: TypeAlias = list[tuple[Expr, Expr]]
 Test: TypeAlias = Callable[[Expr], bool]
 
 _LONGEST_SHIFT = 20
+_MOST_PRODUCTS = 10_000
 LARGEST_FACTORIAL = 5000
 
 
@@ -71,9 +73,11 @@ def terms(expr: Expr, matters: Test = lambda expr: True) -> list[Expr]:
     if expr.is_Add:
         products = [term for arg in expr.args for term in terms(arg, matters)]
     elif expr.is_Mul or (expr.is_Pow and expr.base.is_Add and expr.exp.is_Integer and expr.exp > 0):
-        products = [ONE]
-        for factor in expr.args if expr.is_Mul else [expr.base] * int(expr.exp):
+        products, work = [ONE], 0
+        for factor in expr.args if expr.is_Mul else itertools.repeat(expr.base, int(expr.exp)):
             parts = terms(factor, matters)
+            if (work := work + len(products) * len(parts)) > _MOST_PRODUCTS:
+                raise Undecidable("it has too many terms to multiply out")
             products = list(
                 sympy.Add.make_args(sympy.Add(*(a * b for a in products for b in parts)))
             )
@@ -118,7 +122,7 @@ def _is_plain(base: Expr, exponent: Expr) -> bool:
 
 
 def power(base: Expr, exponent: Expr) -> Expr:
-    if exponent.is_Integer and exponent >= 0:
+    if exponent.is_Integer and (exponent >= 0 or isinstance(base, Atom)):
         return base**exponent
     known, others = factored(base)
     if not exponent.is_Rational:

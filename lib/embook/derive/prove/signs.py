@@ -122,7 +122,10 @@ def _tightened(expr: Expr, strict: bool) -> Bound:
 
 def _bounds_on(expr: Expr) -> list[Bound]:
     """The assumptions that share an atom with the expression, or with another that does."""
-    if not (assumptions := current().assumptions):
+    # An assumption about a matrix is long to reduce, so it waits until it is asked about.
+    of_matrix = any(each.head == "least" for each in expr.free_symbols)
+    assumptions = [each for each in current().assumptions if of_matrix or not each.is_of_matrix]
+    if not assumptions:
         return []
     held = [a for each in expr.free_symbols for a in each.inside if a.head == "entry"]
     subscripts = frozenset(k for a in held for k in a.parts if contents(k) <= contents(expr))

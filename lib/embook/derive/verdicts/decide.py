@@ -7,6 +7,7 @@ undecided, and that too is a failure.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -16,7 +17,7 @@ from functools import cached_property, lru_cache
 from embook.derive.evaluate.numbers import NoValue
 from embook.derive.evaluate.search import Effort, Unforeseen, counterexample, fails_somewhere
 from embook.derive.evaluate.surveys import is_ever_fractional
-from embook.derive.formulas.notation import log
+from embook.derive.formulas.notation import log, unfold_all
 from embook.derive.formulas.tree import SCALAR, ZERO, Formula, Relation
 from embook.derive.prove import obligations, theorems
 from embook.derive.prove.prover import Leftover
@@ -29,6 +30,7 @@ NUMERICAL_POINTS = 40
 _AS_EVIDENCE = Effort(NUMERICAL_POINTS, 400, 60_000, evidence=True)
 _AFTER_PROOF = Effort(3, 40, 3_000)
 _WITHOUT_PROOF = Effort(8, 150, 40_000)
+_MOST_REDUCED_NODES, _HIGHEST_REDUCED_POWER = 200, 30
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 
 
@@ -254,7 +256,8 @@ class Judge:
         try:
             self._refute(claim, True, what, None)
         except FalseClaim as error:
-            error.unreduced = (difference, [*self.given])
+            if _is_quick_to_reduce(difference):
+                error.unreduced = (difference, [*self.given])
             raise
         except Undecided as error:
             doubt = error
@@ -271,10 +274,10 @@ class Judge:
 
     def ordered(self, claim: Relation, what: str) -> None:
         searches = {rule: theorems.Search(rule, claim, self.given) for rule in theorems.RULES}
-        proved = self._shows(claim) or self.numerically
-        if proved or self.rules:
-            self._refute(claim, True, what, None)
-        if proved or any(searches[rule].succeeds() for rule in self.rules):
+        self._refute(claim, True, what, None)  # numbers first, as for an equation
+        if self.numerically or self._shows(claim):
+            return
+        if any(searches[rule].succeeds() for rule in self.rules):
             return
         self._refute(claim, False, what, None)
         unmet = [each for rule in self.rules for each in searches[rule].wanted]
@@ -384,6 +387,15 @@ class Judge:
             error = FalseClaim(self.step, f"it is not true that {what}", leftover, example)
             error.sides = (claim.left, claim.right, self.given) if claim.sign == "=" else None
             raise error
+
+
+def _is_quick_to_reduce(difference: Formula) -> bool:
+    """What is left over of a larger false claim is slow to find, and too long to read."""
+    nodes = list(itertools.islice(unfold_all(difference).walk(), _MOST_REDUCED_NODES + 1))
+    exponents = (x for node in nodes if node.op == "pow" for x in node.args[1].walk())
+    return len(nodes) <= _MOST_REDUCED_NODES and all(
+        x.data <= _HIGHEST_REDUCED_POWER for x in exponents if x.op == "number"
+    )
 
 
 def _advice(assumptions: Sequence[str]) -> str:
