@@ -44,7 +44,7 @@ def test_a_false_identity_names_the_step_the_leftover_and_a_counterexample(claim
     message = str(caught.value)
     assert "The slope" in message
     assert "Σ_i(w[i]*y[i])" in caught.value.leftover
-    assert "Counterexample: at n = 2, y = [" in message
+    assert "Counterexample: at n = 1, y = [1], w = [1], μ = 0, " in message
 
 
 def test_a_narrow_miss_is_shown_to_enough_digits():
@@ -234,8 +234,10 @@ def test_a_local_maximum_is_not_passed_as_global():
     d.maximum("Hump", mu**3 - 3 * mu, {mu: -1}, local=True)
     with pytest.raises(Undecided):
         d.maximum("Hump", mu**3 - 3 * mu, {mu: -1})
-    with pytest.raises(Undecided, match="pole"):  # concave on each side, and higher on the left
+    with pytest.raises(FalseClaim, match="highest"):  # concave on each side, and higher on the left
         d.maximum("Two humps", -(mu**2) - 2 / mu**2 - 2 * mu, {mu: 1}, curvature=-2 - 12 / mu**4)
+    with pytest.raises(Undecided, match="pole"):  # as high on the left
+        d.maximum("Two humps", -(mu**2) - 1 / mu**2, {mu: 1}, curvature=-2 - 6 / mu**4)
     with pytest.raises(FalseClaim):
         d.maximum("Inflection", mu**3, {mu: 0}, local=True)
 

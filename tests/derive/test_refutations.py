@@ -72,7 +72,7 @@ def test_a_counterexample_meets_an_assumed_equation():
 
 
 def test_a_high_power_is_refuted_with_no_algebra(monkeypatch):
-    for name in ("leftover", "entries_of"):
+    for name in ("leftover", "has_sign"):
         monkeypatch.setattr(prover, name, lambda *_: pytest.fail("The prover was asked."))
     assert "at a = 0, " in str(refutation(d.identity, (a + 1) ** 5000, (1 + a) ** 5000 + 1))
     assert "at a = -1, " in str(refutation(d.inequality, (a + 1) ** 5000 + a >= a**5000))

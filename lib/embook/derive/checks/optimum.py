@@ -97,7 +97,10 @@ class Problem:
             held = put(self.objective, self.fixed(local))
             if local:
                 return
-            judge.test(held <= self.objective.at(self.at), "no other point is higher")
+            judge.test(
+                held <= self.objective.at(self.at),
+                "this is the highest point, so claim only local=True",
+            )
             if not has_convex_domain(held, self.over, judge.given):
                 problem = "the objective may have a pole, a kink or a gap"
                 raise Undecided(
