@@ -52,6 +52,22 @@ def test_the_classes_are_recovered_with_their_errors(fit, flat):
     assert "probability_2_stars_10 " in fit.summary()
 
 
+@pytest.mark.parametrize("kind", ["classes", "chain", "binomial"])
+def test_errors_on_the_boundary_need_no_differences(survey, flat, kind, monkeypatch):
+    # Nobody who votes no has a fish, and nobody who votes yes a cat.
+    rows = survey.dropna()[:150].assign(pet=lambda t: t["pet"].where(t["pet"] == "Dog", t["votes"]))
+    model = {
+        "classes": em.Mixture(rows, Categorical()),
+        "chain": em.HiddenMarkov(rows, Categorical()),
+        "binomial": em.BinomialMixture(rows.isin(["large", "yes", 10])),
+    }[kind]
+    fit = model.fit(starts=4)
+    by_differences = flat(fit.standard_errors("observed"))
+    assert 0 < np.isnan(by_differences).sum() < len(by_differences)
+    monkeypatch.delattr("embook.core.calculus.hessian")
+    assert flat(fit.standard_errors()) == pytest.approx(by_differences, rel=1e-4, nan_ok=True)
+
+
 def test_two_answers_are_the_binomial_model(survey):
     yes = pd.DataFrame({name: survey[name] == labels[0] for name, (labels, _) in ANSWERS.items()})
     ours, theirs = em.Mixture(yes, Categorical()).fit(), em.BinomialMixture(yes).fit()

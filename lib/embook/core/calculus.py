@@ -70,3 +70,8 @@ def hessian(f: Function, at: Array, directions: Array, steps: Array, rough: bool
 def _limit(difference: Callable[[float], Any]) -> Any:
     """Richardson's extrapolation to h = 0, which cancels the h² and h⁴ terms."""
     return (64 * difference(0.25) - 20 * difference(0.5) + difference(1.0)) / 45
+
+
+def reciprocal(chances: Array) -> Array:
+    """The slope of the logarithm, but zero at zero: an outcome with no chance is never seen."""
+    return np.asarray(np.divide(1, chances, out=np.zeros(np.shape(chances)), where=chances != 0))

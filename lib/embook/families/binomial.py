@@ -9,6 +9,7 @@ from scipy.special import gammaln, xlog1py, xlogy
 
 from embook._typing import Array, Params
 from embook.core import space
+from embook.core.calculus import reciprocal
 from embook.core.columns import place_of
 from embook.core.data import Data
 from embook.core.wording import listed
@@ -50,7 +51,8 @@ class Binomial(Family):
 
     def derivatives(self, data: Data, one: Params, counts: Array) -> tuple[Array, Array]:
         (yes, no), p = data.derived(_outcomes), one["probabilities"].ravel()
-        return yes / p - no / (1 - p), np.diag(counts @ yes / p**2 + counts @ no / (1 - p) ** 2)
+        up, down = reciprocal(p), reciprocal(1 - p)
+        return yes * up - no * down, np.diag(counts @ yes * up**2 + counts @ no * down**2)
 
     def check_rows(self, data: Data) -> None:
         yes, no = _outcomes(data)

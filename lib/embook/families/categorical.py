@@ -10,6 +10,7 @@ import numpy as np
 from embook._limits import MAX_PARAMETERS
 from embook._typing import Array, Params
 from embook.core import space
+from embook.core.calculus import reciprocal
 from embook.core.data import Data
 from embook.core.wording import listed
 from embook.errors import InputError
@@ -57,7 +58,7 @@ class Categorical(Family):
         sizes = _sizes(data)
         lasts = np.repeat(np.cumsum(sizes) - 1, sizes)
         free = np.flatnonzero(lasts != np.arange(len(lasts)))
-        ratios = data.derived(_indicators).toarray() / one["probabilities"]
+        ratios = data.derived(_indicators).toarray() * reciprocal(one["probabilities"])
         bends = counts @ ratios**2
         same_column = lasts[free, None] == lasts[free]
         information = np.diag(bends[free]) + same_column * bends[lasts[free]]

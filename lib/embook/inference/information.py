@@ -6,7 +6,7 @@ import numpy as np
 
 from embook._typing import Array
 from embook.core import calculus
-from embook.core.contract import has, lacks
+from embook.core.contract import has, lacks, stands
 from embook.errors import FitError, InputError
 from embook.fitting import diagnosis
 from embook.fitting.methods import EM
@@ -30,6 +30,7 @@ _METHODS = {
 BOOTSTRAPS = {"bootstrap": False, "parametric-bootstrap": True}
 # The least eigenvalue, once the information is scaled to a unit diagonal, that counts as positive.
 _SINGULAR = 1e-8
+_EXACT_ON_BOUNDARY = "steps_proved", "complete_less_missing_information"
 
 
 def checked_method(method: str) -> str:
@@ -67,8 +68,11 @@ def _from_information(fit: Estimate, method: str) -> StandardErrors:
     if not surface.layout.free.any():
         return none_because(ON_BOUNDARY)
     if bound.any() and surface.has_likelihood:
-        # The formulas divide by the parameter that is zero, so measure the rest directly.
-        method, description = "numerical", _METHODS["observed"][0]
+        # Only the library's mixtures and chains have formulas that allow for a parameter of zero.
+        # For any other model, measure the rest directly.
+        exact = all(stands(fit.model, shortcut) for shortcut in _EXACT_ON_BOUNDARY)
+        method = "louis" if exact and method == "louis" else "numerical"
+        description = _METHODS["observed"][0]
     caveats += ["The other standard errors treat that parameter as known."] * int(bound.any())
     with np.errstate(all="ignore"):
         information = surface.information(point, "complete" if method == "sem" else method)

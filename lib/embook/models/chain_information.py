@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from embook._typing import Array, Params
+from embook.core.calculus import reciprocal
 from embook.core.layout import as_arrays
 from embook.models.mixture_information import derivatives
 from embook.models.sequences import observed, ordered
@@ -21,13 +22,14 @@ def louis(model: Any, params: Params) -> tuple[Array, Array, Array]:
     params, size, states = as_arrays(params), layout.size, np.arange(count)
     posterior, firsts, moves = model._expected(params, merge=False)[1]
     initial, transitions = params["initial"], params["transitions"]
-    chain = np.r_[firsts / initial**2, np.ravel(moves / transitions**2)]
+    opening_slopes, moving_slopes = reciprocal(initial), reciprocal(transitions).ravel()
+    chain = np.r_[firsts * opening_slopes**2, moves.ravel() * moving_slopes**2]
     complete = np.diag(np.r_[chain, np.zeros(size - len(chain))])
     missing = np.zeros((size, size))
     # Row j of these is the score of opening in state j, of moving to it, and of each row under it.
     opening, moving = np.zeros((count, size)), np.zeros((count * count, size))
-    opening[states, layout.places["initial"]] = 1 / initial
-    moving[np.arange(count * count), layout.places["transitions"].ravel()] = 1 / transitions.ravel()
+    opening[states, layout.places["initial"]] = opening_slopes
+    moving[np.arange(count * count), layout.places["transitions"].ravel()] = moving_slopes
     moving, emitting = moving.reshape(count, count, size), np.zeros((len(posterior), count, size))
     own = model.as_mixture(params)
     seen = np.arange(len(posterior))[model.observed_data.derived(observed)]
@@ -41,12 +43,15 @@ def louis(model: Any, params: Params) -> tuple[Array, Array, Array]:
     order, begins = model.observed_data.derived(ordered)
     order, lengths = np.arange(len(posterior))[order], np.diff(begins, append=len(posterior))
     begins, lengths = begins[longest := np.argsort(-lengths)], lengths[longest]
-    logs, log_moves = model.log_components(params), np.log(transitions)
-    alpha, means = np.log(initial) + logs[order[begins]], opening + emitting[order[begins]]
+    with np.errstate(divide="ignore"):
+        logs, log_moves = model.log_components(params), np.log(transitions)
+        log_initial = np.log(initial)
+    alpha, means = log_initial + logs[order[begins]], opening + emitting[order[begins]]
     for t, going in enumerate(np.searchsorted(-lengths, -np.arange(1, lengths[0])), start=1):
         rows, joint = order[begins[:going] + t], alpha[:going, :, None] + log_moves
         predicted = np.logaddexp.reduce(joint, axis=1)
-        before = np.exp(joint - predicted[:, None])  # the state before, given each state now
+        # The state before, given each state now. A state that cannot be reached has none.
+        before = np.exp(joint - np.nan_to_num(predicted, neginf=0)[:, None])
         totals = means[:going, :, None] + moving + emitting[rows, None]
         means[:going] = np.einsum("sij,sijd->sjd", before, totals)
         missing += _squares(before * posterior[rows, None], totals - means[:going, None])
