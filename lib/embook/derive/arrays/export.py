@@ -27,6 +27,7 @@ _PLAIN_OPS = frozenset(
 _REFUSED = {
     "diff": "a derivative",
     "integral": "an integral",
+    "argmax": "an arg max",
 }
 
 

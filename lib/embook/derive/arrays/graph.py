@@ -49,6 +49,10 @@ class Node:
     #: Whether it changes from step to step. What does not is grouped, to be worked out once.
     varies: bool
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Equal nodes must still be one object when unpickled, or no gradient finds its inputs."""
+        return _node, (self.op, self.args, self.data, self.shape)
+
 
 class Tensor(NamedTuple):
     """A node with names for its axes. It is constant along any other."""

@@ -67,6 +67,8 @@ class Lowering:
     lengths: Mapping[Declaration, Length]
     #: If given, each row along this axis is taken as a sample of its own.
     each_row: Axis | None = None
+    #: Where the value of an arg max comes from, by its variable.
+    maximisers: Mapping[Declaration, Source] = field(default_factory=dict)
     _known: dict[tuple[object, ...], Value] = field(default_factory=dict, init=False)
 
     def array(self, formula: Formula, indices: Sequence[Formula] = ()) -> Node:
@@ -136,6 +138,9 @@ class Lowering:
                 return self._over(node, scope, row, column)
             case "at":
                 return self._substituted(node, scope, row, column)
+            case "argmax" if args[1].data in self.maximisers:
+                places = [self._place(each, scope) for each in args[1].args]
+                return self.maximisers[args[1].data]([*places, row, column])
             case "expect":
                 return of(worked_out(node))
             case "variance":

@@ -110,7 +110,7 @@ def _within(node: Formula) -> Iterator[tuple[str, Formula]]:
 
 def _claimed_parts(node: Formula) -> Sequence[int]:
     """The arguments that are formulas, as opposed to subscripts and variables."""
-    if node.op in ("symbol", "delta"):
+    if node.op in ("symbol", "delta", "argmax"):
         return ()
     if node.binds is Binds.INDEX or node.operator.differentiates or node.op == "element":
         return (0,)

@@ -163,6 +163,8 @@ class Frame:
                 return self._variance(node, scope)
             case "integral":
                 return self._definite(node, scope)
+            case "argmax":
+                raise NoValue("an arg max has no formula to evaluate")
             case "infinity":
                 raise NoValue("∞ is not a number")
         values = [self.value(arg, scope) for arg in args]

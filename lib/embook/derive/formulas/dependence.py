@@ -20,7 +20,7 @@ def free_symbols(formula: Formula) -> frozenset[Declaration]:
         inside = free_symbols(formula.args[0])
         bound = {key.data: value for key, value in formula.pairs if key.data in inside}
         return (inside - bound.keys()).union(*map(free_symbols, bound.values()))
-    if formula.op == "integral":
+    if formula.op in ("integral", "argmax"):
         body, variable, *limits = map(free_symbols, formula.args)
         return (body - variable).union(*limits)
     return frozenset().union(*map(free_symbols, formula.args))

@@ -17,6 +17,7 @@ from embook.derive.formulas.tree import (
     extent,
     lowest,
     multiples,
+    require_family,
     require_no_dependant,
     wrap,
 )
@@ -271,6 +272,14 @@ def diff(formula: Term, *variables: Formula) -> Formula:
                 raise InputError(f"Cannot differentiate in {part!r}: it is not a plain symbol.")
         result = Formula("diff", (result, variable))
     return result
+
+
+def argmax(objective: Formula, variable: Formula) -> Formula:
+    """The value of a symbol, or of one member of its family, at which a formula is largest."""
+    require_family(variable)
+    if objective.shape != SCALAR or not set(objective.free) <= set(variable.free):
+        raise InputError(f"What is maximised in {variable!r} must be one number.")
+    return Formula("argmax", (objective, variable))
 
 
 def put(formula: Formula, values: Mapping[Formula, Term]) -> Formula:

@@ -22,6 +22,8 @@ class Binds(enum.Enum):
     LAWS = enum.auto()
     #: The body, a variable and its two limits.
     VARIABLE = enum.auto()
+    #: The body, and the variable in which it is maximised.
+    MAXIMISER = enum.auto()
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,7 @@ OPERATORS = {
     "expect": Operator(None, Binds.LAWS, r"\operatorname{E}"),
     "variance": Operator(None, Binds.LAWS, r"\operatorname{Var}"),
     "integral": Operator(4, Binds.VARIABLE, r"\int"),
+    "argmax": Operator(2, Binds.MAXIMISER, r"\arg\max"),  # only a model's M step gives it a value
 }
 
 FUNCTIONS = {

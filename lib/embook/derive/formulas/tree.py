@@ -423,7 +423,7 @@ def _shape(node: Formula) -> Shape:
             return arrays[0]
         case "div" | "diff" if shapes[1] == SCALAR:
             return shapes[0]
-        case "diff" if shapes[0] == SCALAR:
+        case "diff" | "argmax" if shapes[0] == SCALAR:
             return shapes[1]
         case "diff" if shapes[0][1] == shapes[1][1] == ONE:
             return (shapes[0][0], shapes[1][0])

@@ -2,6 +2,7 @@
 
 - `identifiers`, `roles`: what each symbol is called in Python, and what part it plays.
 - `recipe`: the formulas as graphs, with no formula left in them, so that they can be pickled.
+- `newton`: an update that is left as an arg max.
 - `arguments`, `base`, `mixtures`, `classes`: the class that runs a recipe on data.
 - `trials`, `verification`, `traits`: random problems, and what they show about a recipe.
 - `check`: the public function. `browser`: a model as JSON, for the figures that move.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -14,12 +14,13 @@ from embook._typing import Array, Params
 from embook.core import space
 from embook.core.columns import split_columns
 from embook.core.contract import lacks
+from embook.core.layout import Layout
 from embook.derive.arrays.gradient import along
 from embook.derive.arrays.graph import ROWS
 from embook.derive.arrays.lowering import TOTAL, WEIGHTS
 from embook.derive.arrays.program import Run
-from embook.derive.modelling import arguments
-from embook.derive.modelling.recipe import Quantity, Recipe, fixed
+from embook.derive.modelling import arguments, newton
+from embook.derive.modelling.recipe import Quantity, Recipe, best, current, fixed
 from embook.derive.modelling.roles import Roles
 from embook.errors import InputError
 from embook.model import Model
@@ -76,11 +77,11 @@ class FormulaModel(Model):
         return values | self._run("E")(values)
 
     def m_step(self, expected: Any) -> Params:
-        return self._rounded(self._run("M")(expected))
+        return self._updated("M", expected, {})
 
     def step_given(self, params: Params, held: Params) -> Params:
         values = self.e_step(params) | {fixed(name): value for name, value in held.items()}
-        return self._rounded(self._run("M fixed")(values))
+        return self._updated("M fixed", values, held)
 
     def score(self, params: Params) -> Array:
         return self.slope_of("loglik", self._read(params))
@@ -126,7 +127,7 @@ class FormulaModel(Model):
 
     def slope_of(self, name: str, values: Params) -> Array:
         """The gradient of ``"loglik"``, ``"prior"`` or ``"Q"`` in the free parameters."""
-        return self._free(self._run(name, "slope")(values))
+        return _free(self._run(name, "slope")(values), self.parameter_layout)
 
     def surpluses(self, values: Params) -> dict[str, Array]:
         """By how much each assumption is met."""
@@ -222,6 +223,43 @@ class FormulaModel(Model):
             self.read_params(params, "params")  # which says what is wrong
             raise
 
+    def _updated(self, graph: str, values: Mapping[str, Any], held: Params) -> Params:
+        """The formulas of the M step, with each arg max among them found in turn."""
+        if not self.recipe.maximised:
+            return self._rounded(self._run(graph)(values))
+        values = {**values, **{best(name): values[name] for name in self.parameters}}
+        old = {current(name): values[name] for name in self.parameters}
+        waiting = {best(name) for names in self.recipe.maximised.values() for name in names}
+        for objective, names in self.recipe.maximised.items():
+            # Each other parameter takes its new value if that is known, as in ECM.
+            updates = self._rounded(self._run(graph)(values))
+            nodes = self.recipe.graphs[graph]
+            known = {
+                name: x for name, x in updates.items() if waiting.isdisjoint(nodes[name].inputs)
+            }
+            found = self._maximiser(objective, names, {**values, **old, **known}, held)
+            values |= {best(name): x for name, x in found.items()}
+            waiting -= set(map(best, names))
+        return self._rounded(self._run(graph)(values))
+
+    def _maximiser(
+        self, objective: str, names: Sequence[str], values: dict[str, Any], held: Params
+    ) -> Params:
+        layout = Layout({name: self.parameters[name] for name in names})
+        if held:
+            layout = layout.holding(layout.flatten(held))
+
+        def height(vector: Array) -> float:
+            return float(self._run(objective)(values | layout.unflatten(vector))[objective])
+
+        def derivatives(vector: Array) -> tuple[Array, Array]:
+            there = values | layout.unflatten(vector)
+            slope = _free(self._run(objective, "slope")(there), layout)
+            return slope, self._hessian_of(objective, there, layout)
+
+        start = layout.imposed(layout.flatten(values))
+        return layout.unflatten(newton.maximise(height, derivatives, start, layout))
+
     def _rounded(self, params: dict[str, Any]) -> Params:
         """A chance that rounding has put just outside its range goes back on the edge."""
         for name, each in self.parameters.items():
@@ -232,21 +270,15 @@ class FormulaModel(Model):
                 )
         return params
 
-    def _free(self, slopes: Params) -> Array:
-        layout = self.parameter_layout
-        flat = np.zeros(layout.size)
-        for name, places in layout.places.items():
-            np.add.at(flat, places, slopes[name])
-        with np.errstate(invalid="ignore"):
-            moves = np.where(layout.directions, flat[:, None] * layout.directions, 0)
-        return np.asarray(moves.sum(axis=0))
-
-    def _hessian_of(self, name: str, values: Params) -> Array:
-        layout = self.parameter_layout
+    def _hessian_of(self, name: str, values: Params, layout: Layout | None = None) -> Array:
+        """In the free entries of all the parameters, or of those in ``layout``."""
+        layout = layout or self.parameter_layout
         bend = self.recipe.program(name, "bend").bound({**self._inputs, **values})
+        still = {along(k): np.zeros(each.shape) for k, each in self.parameters.items()}
         moves = (layout.unflatten(direction) for direction in layout.directions.T)
-        rows = [self._free(bend({along(k): x for k, x in move.items()})) for move in moves]
-        return np.asarray((np.array(rows) + np.array(rows).T) / 2)
+        bends = (bend(still | {along(k): x for k, x in move.items()}) for move in moves)
+        rows = np.array([_free(each, layout) for each in bends])
+        return np.asarray((rows + rows.T) / 2)
 
     def _few_rows(self) -> Self:
         data = self.observed_data.seen()
@@ -274,3 +306,13 @@ class FormulaModel(Model):
             elif each.domain == "real":
                 params[each.name] /= max(1, *(abs(self.observed_data[x]).max() for x in columns))
         return params
+
+
+def _free(slopes: Params, layout: Layout) -> Array:
+    """Slopes in every entry, as slopes along the layout's directions."""
+    flat = np.zeros(layout.size)
+    for name, places in layout.places.items():
+        np.add.at(flat, places, slopes[name])
+    with np.errstate(invalid="ignore"):
+        moves = np.where(layout.directions, flat[:, None] * layout.directions, 0)
+    return np.asarray(moves.sum(axis=0))

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 from embook.derive.checks.badges import listed, stated
 from embook.derive.checks.steps import Step, check, label_for, reading, run
 from embook.derive.formulas.dependence import member
-from embook.derive.formulas.notation import unfold
+from embook.derive.formulas.notation import argmax, unfold
 from embook.derive.formulas.tree import Declaration, Formula, Relation
 from embook.derive.modelling.classes import class_for, is_reserved
 from embook.derive.modelling.identifiers import identifier
@@ -26,7 +26,7 @@ from embook.derive.modelling.roles import (
 )
 from embook.derive.modelling.traits import traits_of
 from embook.derive.modelling.trials import Trials
-from embook.derive.modelling.verification import RUNS, verify
+from embook.derive.modelling.verification import RUNS, meets_fishers_identity, verify
 from embook.derive.sheet import Reading
 from embook.derive.verdicts.decide import CheckError, assumptions
 from embook.errors import InputError
@@ -64,7 +64,7 @@ def model(
         loglik: The log-likelihood, or the log density of one row.
         m_step: ``{parameter: update}``, or just the updates if they have names such as
             ``\lambda^{(t+1)}``. In a step, ``\lambda^{(t)}``, ``\lambda_t`` and plain ``\lambda``
-            all mean the current value.
+            all mean the current value. An update of ``"argmax"`` maximises Q numerically.
         e_step: ``{symbol: formula}`` for each plain symbol that the M step holds fixed. Names
             that are defined by a formula need no entry.
         Q: The Q function, without any prior. It is held to Fisher's identity, and if the M step
@@ -82,9 +82,10 @@ def model(
     """
     label, read = label_for(name, label), reading()
     objective = subscripted(_formula(read, loglik))
+    updates = _lines(read, m_step, lambda x: paired(updated_by(x, objective), x), Q, prior)
     roles = Roles(
         objective,
-        _lines(read, m_step, lambda update: paired(updated_by(update, objective), update)),
+        updates,
         _lines(read, e_step, _itself),
         None if Q is None else read.formula(Q),
         None if prior is None else read.formula(prior),
@@ -94,6 +95,11 @@ def model(
     called = {key: _symbols(read, key, each) for key, each in (names or {}).items()}
     recipe = recipe_for(name, roles, called, is_reserved, variational)
     drawn = _by_keyword(read, roles, recipe, values or {})
+    if Q is None and len(roles.maximised) == 1:  # what is maximised may well be Q
+        with_Q = replace(roles, Q=next(iter(roles.maximised)))
+        fuller = recipe_for(name, with_Q, called, is_reserved, variational)
+        if meets_fishers_identity(Trials(fuller, drawn)):
+            roles, recipe = with_Q, fuller
     steps = tuple(map(unfold, roles.steps))
 
     @cache
@@ -131,16 +137,35 @@ def _formula(read: Reading, text: Text) -> Formula:
 
 
 def _lines(
-    read: Reading, lines: Lines, pair: Callable[[Formula], tuple[Formula, Formula]]
+    read: Reading,
+    lines: Lines,
+    pair: Callable[[Formula], tuple[Formula, Formula]],
+    Q: Text | None = None,
+    prior: Text | None = None,
 ) -> dict[Formula, Formula]:
     if isinstance(lines, Mapping):
-        pairs = [paired(_formula(read, key), _formula(read, x)) for key, x in lines.items()]
+        pairs = [
+            _left_as_argmax(read, key, Q, prior)
+            if isinstance(x, str) and x == "argmax"
+            else paired(_formula(read, key), _formula(read, x))
+            for key, x in lines.items()
+        ]
     else:
         pairs = [pair(subscripted(_formula(read, each))) for each in _several(lines)]
     for key, count in Counter(key.data for key, _ in pairs).items():
         if count > 1:
             raise InputError(f"{key.latex} is given more than one formula.")
     return dict(pairs)
+
+
+def _left_as_argmax(
+    read: Reading, key: Text, Q: Text | None, prior: Text | None
+) -> tuple[Formula, Formula]:
+    variable = subscripted(_formula(read, key))
+    if Q is None:
+        raise InputError(f"The update of {variable!r} is left as an arg max, which needs Q=.")
+    objective = read.formula(Q) if prior is None else read.formula(Q) + read.formula(prior)
+    return variable, argmax(objective, variable)
 
 
 def _several(items: Sequence[Text] | Text) -> Sequence[Text]:

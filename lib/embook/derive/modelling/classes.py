@@ -55,8 +55,9 @@ def class_for(recipe: Recipe, plain: bool = False) -> type[FormulaModel]:
     """If ``plain``, without what a mixture needs for a search."""
     traits, mixes = recipe.traits, is_mixture(recipe) and not plain
     sized = traits.labels is not None and bool(traits.labels.size)
-    bases: list[type] = [_WithPrior] * ("prior" in recipe.graphs)
-    bases += [_WithQ] * traits.maximises_Q
+    bases: list[type] = [_WithPrior] if "prior" in recipe.graphs else []
+    if traits.maximises_Q:
+        bases.append(_WithQ)
     bases.append((SizedMixture if sized else FormulaMixture) if mixes else FormulaModel)
     members = {
         "__doc__": f"{recipe.title}, as made from its formulas.",

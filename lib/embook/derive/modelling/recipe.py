@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import keyword
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from embook.derive.arrays import graph
@@ -73,6 +73,8 @@ class Recipe:
     graphs: Mapping[str, Mapping[str, Node]]
     conditions: tuple[Condition, ...]
     variational: bool = False
+    #: In order, each graph that the M step maximises numerically, and in which parameters.
+    maximised: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     traits: Traits = field(default_factory=Traits)
     _programs: dict[tuple[str, str], Program] = field(default_factory=dict, init=False)
 
@@ -103,6 +105,11 @@ def current(name: str) -> str:
     return f"current {name}"
 
 
+def best(name: str) -> str:
+    """In the M step, the input for the value of a parameter that was found numerically."""
+    return f"best {name}"
+
+
 def fixed(name: str) -> str:
     """The input that holds some entries of a parameter, and is NaN elsewhere."""
     return f"fixed {name}"
@@ -120,6 +127,11 @@ def recipe_for(
     if roles.Q is not None:
         graphs["Q"] = {"Q": writer.Q(roles.Q)}
     graphs |= {"E": writer.e_step(), "M": (updates := writer.m_step())}
+    maximised = {}
+    for number, (objective, variables) in enumerate(roles.maximised.items(), start=1):
+        name = f"objective {number}"
+        graphs[name] = {name: writer.objective(objective, variables)}
+        maximised[name] = writer.names_of(variables)
     # An update that is written in terms of another, as a variance is of a mean, sees what is held.
     kept = {updates[each.name]: _unless_fixed(each, updates) for each in writer.parameters}
     graphs["M fixed"] = {name: graph.replaced(node, kept) for name, node in updates.items()}
@@ -132,7 +144,7 @@ def recipe_for(
     kind = "count" if any(each.domain == "count" for each in counts) else "positive"
     cells = [x for x in counts if x.domain == kind and not any(n.size for n in x.shape)]
     parts = writer.parameters, writer.arguments, () if roles.rows else (*cells,), writer.held
-    return Recipe(title, *parts, writer.sizes, graphs, conditions, variational)
+    return Recipe(title, *parts, writer.sizes, graphs, conditions, variational, maximised)
 
 
 def _unless_fixed(parameter: Quantity, updates: Mapping[str, Node]) -> Node:
@@ -169,7 +181,10 @@ class _Writer:
         sources = {each: self._source(each, False) for each in roles.data}
         sources |= {each: self._source(each, True) for each in roles.parameters}
         sources |= {old: sources[each] for old, each in roles.current.items()}
-        return Lowering(sources, self._lengths, each_row)
+        found = {
+            each: self._source(each, True, best(self._of[each].name)) for each in roles.parameters
+        }
+        return Lowering(sources, self._lengths, each_row, found)
 
     def number(self, formula: Formula, what: str, lowering: Lowering) -> Node:
         if formula.free or formula.shape != SCALAR:
@@ -205,18 +220,33 @@ class _Writer:
     def Q(self, formula: Formula) -> Node:
         """Only what the author said is held is so. Any other name is differentiated through."""
         roles = self._roles
+        lowering = self._with_current([x for x in roles.held if x in roles.e_step])
+        return self.number(varying_part(formula, roles.parameters), "Q", lowering)
+
+    def objective(self, formula: Formula, variables: Collection[Declaration]) -> Node:
+        """As `Q`, but what does not vary is held too, so that it is worked out once."""
+        roles = self._roles
+        held = [
+            x for x in roles.held if x in roles.e_step or symbols_of(x).isdisjoint(roles.parameters)
+        ]
+        return self._with_current(held).array(varying_part(formula, variables))
+
+    def names_of(self, symbols: Iterable[Declaration]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self._of[each].name for each in symbols))
+
+    def _with_current(self, held: Iterable[Formula]) -> Lowering:
+        """The current values come from inputs of their own, and so have no slope."""
         old = {
             old: self._source(each, True, current(self._of[each].name))
-            for old, each in roles.current.items()
+            for old, each in self._roles.current.items()
         }
-        lowering = self._with(self._holding([x for x in roles.held if x in roles.e_step]), old)
-        return self.number(varying_part(formula, roles.parameters), "Q", lowering)
+        return self._with(self._holding(held), old)
 
     def _holding(self, keys: Iterable[Formula]) -> Lowering:
         return self._with(self.lowering(), {x.data: self._source(x.data, True) for x in keys})
 
     def _with(self, lowering: Lowering, more: Mapping[Declaration, Source]) -> Lowering:
-        return Lowering({**lowering.sources, **more}, self._lengths)
+        return replace(lowering, sources={**lowering.sources, **more})
 
     def _source(self, symbol: Declaration, varies: bool, name: str = "") -> Source:
         place = [Length("", self._grouped.index(symbol) + 1)] if symbol in self._grouped else []

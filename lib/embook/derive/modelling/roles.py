@@ -88,6 +88,22 @@ class Roles:
         return stated or {x: x for update in self.m_step.values() for x in self._expected(update)}
 
     @cached_property
+    def maximised(self) -> dict[Formula, list[Declaration]]:
+        """Each objective of an arg max, with its variables, after any whose result it uses."""
+        found: dict[Formula, list[Declaration]] = {}
+        nodes = (x for update in self.m_step.values() for x in update.parts if x.op == "argmax")
+        for node in sorted(dict.fromkeys(nodes), key=_depth_of_maxima):
+            objective, variable = node.args
+            whole = Sum(objective, *objective.free) if objective.free else objective
+            if variable.data not in found.setdefault(whole, []):
+                found[whole].append(variable.data)
+        variables = [each for group in found.values() for each in group]
+        for each in variables:
+            if each not in self.parameters or variables.count(each) > 1:
+                raise InputError(f"{each.latex} must be a parameter, and have just one arg max.")
+        return found
+
+    @cached_property
     def whole_loglik(self) -> Formula:
         free = self.loglik.free
         if self.loglik.shape != SCALAR or any(x.data.length.data != self.rows for x in free):
@@ -119,12 +135,16 @@ class Roles:
     def is_long(self, symbol: Declaration) -> bool:
         return self.rows is not None and any(x.data is self.rows for x in lengths_of(symbol))
 
-    def _expected(self, node: Formula) -> Iterator[Formula]:
-        """The outermost names that depend on the parameters, and on one row at a time."""
+    def _expected(self, node: Formula, is_maximised: bool = False) -> Iterator[Formula]:
+        """The outermost names that depend on the parameters, and on one row at a time.
+
+        In what is maximised, a plain parameter varies, and only its marked value is held.
+        """
         if node.is_defined:
             new = {value.data for value in self.m_step.values() if value.is_defined}
             moving = symbols_of(node) - set(self.data)
-            moves = bool(moving) and moving <= {*self.parameters, *self.current}
+            known = {*self.current} if is_maximised else {*self.parameters, *self.current}
+            moves = bool(moving) and moving <= known
             sums = (x for x in node.parts if x.binds is Binds.INDEX)
             local = not any(x.args[1].data.length.data is self.rows for x in sums)
             by_row = self.rows is None or (local and self.is_long(node.data))
@@ -132,7 +152,11 @@ class Roles:
                 yield member(node.data)
                 return
         for part in [node.data.definition] if node.is_defined else node.args:
-            yield from self._expected(part)
+            yield from self._expected(part, is_maximised or node.op == "argmax")
+
+
+def _depth_of_maxima(node: Formula) -> int:
+    return sum(part.op == "argmax" for part in node.args[0].parts)
 
 
 def symbols_of(*formulas: Formula) -> set[Declaration]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +10,10 @@ import numpy as np
 from embook._typing import Array, Params
 from embook.derive.arrays.graph import ROWS, Length
 from embook.derive.modelling.base import FormulaModel
-from embook.derive.modelling.classes import inputs_of_Q, is_mixture
+from embook.derive.modelling.classes import is_mixture
 from embook.derive.modelling.recipe import Recipe, Traits
 from embook.derive.modelling.trials import Trial, Trials
+from embook.derive.modelling.verification import levels_Q
 
 
 def traits_of(trials: Trials) -> Traits:
@@ -21,7 +21,7 @@ def traits_of(trials: Trials) -> Traits:
     with np.errstate(all="ignore"):
         traits = Traits(
             additive=not recipe.variational and all(_is_additive(trials, x) for x in some[:2]),
-            maximises_Q="Q" in recipe.graphs and all(map(_maximises_Q, some)),
+            maximises_Q="Q" in recipe.graphs and False not in map(levels_Q, some),
             may_vanish=frozenset(
                 each.name
                 for each in recipe.parameters
@@ -57,17 +57,6 @@ def _is_additive(trials: Trials, trial: Trial) -> bool:
 
     # The author may have left a constant factor out of each chance.
     return len(model.weights) > 1 and nnls(np.exp(logs[finite]), np.ones(finite.sum()))[1] < 1e-7
-
-
-def _maximises_Q(trial: Trial) -> bool:
-    model, layout = trial.model, trial.model.parameter_layout
-    with suppress(np.linalg.LinAlgError):
-        if layout.contains(layout.flatten(new := model.step(trial.start))):
-            slope = model.slope_of("Q", inputs_of_Q(model, new, trial.start))
-            if "prior" in model.recipe.graphs:
-                slope = slope + model.slope_of("prior", new)
-            return not (abs(slope) > 1e-6 * model.n).any()
-    return True
 
 
 def _may_vanish(trial: Trial, name: str) -> bool:

@@ -48,9 +48,12 @@ def verify(name: str, trials: Trials) -> bool:
         for trial in trials.numbered(range(_MOST_RUNS)):
             judge.fishers_identity(trial)
             judge.e_step_in_range(trial)
-            if (end := judge.rest(trial)) is not None:
+            if trials.recipe.maximised and judge.is_exact_em(trial):
+                rested, regular = rested + 1, regular + 1
+            elif (end := judge.rest(trial)) is not None:
                 # Where components coincide, wrong steps may rest as well as right ones.
-                rested, regular = rested + 1, regular + _is_peak(trial, end)
+                rested += 1
+                regular += 1 if _is_peak(trial, end) else 0
             if regular >= RUNS:
                 break
     if rested >= RUNS:
@@ -62,6 +65,27 @@ def verify(name: str, trials: Trials) -> bool:
         f"only {rested} runs on random data came to rest inside the range, and {RUNS} are needed; "
         "say what the data must satisfy with given=, or supply some with values=",
     )
+
+
+def levels_Q(trial: Trial) -> bool | None:
+    """Whether Q, with any prior, is level where one step ends. None if that is out of range."""
+    model, layout = trial.model, trial.model.parameter_layout
+    with suppress(np.linalg.LinAlgError):
+        if layout.contains(layout.flatten(new := model.step(trial.start))):
+            slope = model.slope_of("Q", inputs_of_Q(model, new, trial.start))
+            if "prior" in model.recipe.graphs:
+                slope = slope + model.slope_of("prior", new)
+            return not (abs(slope) > _LEVEL * model.n).any()
+    return None
+
+
+def meets_fishers_identity(trials: Trials) -> bool:
+    judge = _Judge("", trials)
+    with np.errstate(all="ignore"), suppress(FalseClaim):
+        for trial in trials.numbered(range(_SHORT_RUNS)):
+            judge.fishers_identity(trial)
+        return True
+    return False
 
 
 def _surface(trial: Trial) -> Surface:
@@ -162,6 +186,16 @@ class _Judge:
             if not self._is_moderate(trial, point := following):
                 return None
         return point
+
+    def is_exact_em(self, trial: Trial) -> bool:
+        """Whether the steps climb, and make Q level.
+
+        With Fisher's identity, they can then rest only where the likelihood is level. That spares
+        a run of slow numerical steps, on random data that may have no maximum.
+        """
+        if "Q" not in self._recipe.graphs or not levels_Q(trial):
+            return False
+        return self.climb(trial, _surface(trial).at(_flat(trial)), _FIRST_STEPS) is not None
 
     def rest(self, trial: Trial) -> Point | None:
         """Where the steps stop moving, if they do so inside the range. It must be level there."""

@@ -93,6 +93,8 @@ class Printer:
                 integrand = inner(self.operand(args[0], _Next.FACTOR))
                 differential = rf"\,\mathrm{{d}}{self.line(args[1])}"
                 return f"{node.operator.latex}{limits} {integrand}{differential}"
+            case "argmax":
+                return f"{node.operator.latex}_{{{self.line(args[1])}}} {self.operand(args[0])}"
             case "infinity":
                 return node.operator.latex if node.data > 0 else "-" + node.operator.latex
             case "range":
