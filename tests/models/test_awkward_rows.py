@@ -92,6 +92,20 @@ def test_a_collapse_that_gaps_cause_is_blamed_on_them_and_the_remedy_works():
     assert list(fit.labels()) == [1] * 75 + [2] * 75
 
 
+def test_the_density_of_rows_with_scattered_gaps_is_that_of_the_columns_seen():
+    rng = np.random.default_rng(2)
+    y, root = two_clouds(60, 6).mask(rng.random((60, 6)) < 0.3).to_numpy(), rng.normal(size=(6, 6))
+    mean, sigma = np.arange(6), root @ root.T + np.eye(6)
+    known = em.MultivariateNormalMixture(y, 1).at(
+        {"weights": [1], "means": [mean], "covariances": [sigma]}
+    )
+    right = [
+        stats.multivariate_normal.logpdf(row[seen], mean[seen], sigma[np.ix_(seen, seen)])
+        for row, seen in zip(y, ~np.isnan(y), strict=True)
+    ]
+    assert known.log_density().to_numpy() == pytest.approx(right, rel=1e-12)
+
+
 def test_strong_correlation_is_not_taken_for_that_collapse():
     rng = np.random.default_rng(0)
     y = rng.normal(size=(400, 10)) + 100 * rng.normal(size=(400, 1))

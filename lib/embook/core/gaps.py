@@ -8,6 +8,7 @@ from embook._typing import Array
 from embook.core.data import Data
 from embook.core.wording import listed
 
+_MANY_PATTERNS = 12
 #: The cause of a collapse that `how_many_gaps` explains.
 TOO_MANY_GAPS = "the gaps leave too few rows with enough columns to fix a covariance"
 
@@ -37,6 +38,12 @@ def patterns(data: Data) -> list[tuple[Any, Array, Array]]:
     order = np.lexsort(keys.T)
     groups = np.split(order, np.flatnonzero(np.diff(keys[order], axis=0).any(axis=1)) + 1)
     return [(rows, columns[~gaps[rows[0]]], columns[gaps[rows[0]]]) for rows in groups]
+
+
+def are_scattered(data: Data, rows_per_pattern: float) -> bool:
+    """Whether there are many patterns of gaps, with on average no more rows than this."""
+    count = len(data.derived(patterns))
+    return count >= _MANY_PATTERNS and count * rows_per_pattern >= data.rows
 
 
 def unseen_columns(data: Data, labels: Array, count: int) -> Array:

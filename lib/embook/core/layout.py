@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
-from functools import cached_property
+from functools import cache, cached_property
 from numbers import Real
 from typing import Any, Self
 
@@ -117,7 +117,7 @@ class Layout:
                 break
             factors = np.where(np.isnan(self.held[places]), 0.5 + 1.5 * np.eye(places.shape[-1]), 1)
             for _ in range(_MOST_DOUBLINGS):
-                if _definite(vector[places]):
+                if is_definite(vector[places]):
                     break
                 vector[places] *= factors
         return vector
@@ -165,7 +165,7 @@ class Layout:
         return (
             bool(self.in_range(vector).all())
             and all(abs(sum(vector[where].tolist()) - 1) < 1e-6 for where in self._simplexes)
-            and all(_definite(vector[places]) for places in self._matrices)
+            and all(is_definite(vector[places]) for places in self._matrices)
         )
 
     def random(self, rng: np.random.Generator) -> Array:
@@ -216,7 +216,7 @@ class Layout:
                 sound = np.allclose(
                     vector[where], entries, atol=1e-12 * np.abs(entries).max(initial=0)
                 )
-                sound &= not known.all() or _definite(vector[places])
+                sound &= not known.all() or is_definite(vector[places])
             for row in (row for row in self._simplexes if row[0] in places):
                 total, whole = np.nansum(vector[row]), not np.isnan(vector[row]).any()
                 # Weights copied from a printed table are a little off.
@@ -240,10 +240,18 @@ def as_arrays(params: Params) -> Params:
     return {name: np.asarray(value, dtype=float)[()] for name, value in params.items()}
 
 
-def _definite(matrices: Array) -> bool:
-    """Judged on the correlations, so that the units of the columns play no part."""
-    sds = np.sqrt(np.diagonal(matrices, axis1=-2, axis2=-1))
-    return bool(np.linalg.eigvalsh(matrices / sds[..., None] / sds[..., None, :]).min() > 1e-14)
+def is_definite(matrices: Array, margin: float = 1e-14) -> bool:
+    """Whether every eigenvalue of the correlations is above `margin`, in any units."""
+    try:
+        root = np.linalg.cholesky(matrices * _shrunk_diagonal(matrices.shape[-1], margin))
+    except np.linalg.LinAlgError:
+        return False
+    return bool(np.isfinite(root).all())
+
+
+@cache
+def _shrunk_diagonal(size: int, margin: float) -> Array:
+    return 1 - margin * np.eye(size)
 
 
 def _label(name: str, space: Space, index: tuple[int, ...]) -> str:

@@ -10,13 +10,14 @@ from embook._limits import MAX_DIMENSIONS, MAX_PARAMETERS
 from embook._typing import Array, Params
 from embook.core import space
 from embook.core.data import Data
-from embook.core.gaps import TOO_MANY_GAPS, column_moments, has_gaps, patterns
-from embook.core.layout import Layout
+from embook.core.gaps import TOO_MANY_GAPS, are_scattered, column_moments, has_gaps, patterns
+from embook.core.layout import Layout, is_definite
 from embook.core.protocols import Kernel, Units
 from embook.errors import InputError
 from embook.families.base import Family
 from embook.families.multivariate import degeneracy, information, starts
-from embook.families.multivariate.thin_gaps import shrinks_for_want_of_rows
+from embook.families.multivariate.by_row import log_density_by_row
+from embook.families.multivariate.thin_gaps import THIN, shrinks_for_want_of_rows
 from embook.families.normal import LOG_ROOT_TWO_PI
 from embook.kernels.multivariate import MultivariateKernel
 
@@ -46,6 +47,8 @@ class MultivariateNormal(Family):
     def log_density(self, data: Data, params: Params) -> Array:
         """The density of what is seen of each row: the columns o."""
         means, sigmas = np.asarray(params["means"]), self.matrices(params)
+        if are_scattered(data, rows_per_pattern=8):
+            return log_density_by_row(data["y"], means, sigmas)
         logs = np.empty((len(means), data.rows))
         for rows, o, _ in data.derived(patterns):
             root = np.linalg.cholesky(sigmas[:, o[:, None], o])
@@ -197,6 +200,9 @@ class MultivariateNormal(Family):
 
     def why_collapsed(self, data: Data, params: Params) -> str | None:
         sigmas = self.matrices(params)
+        if self.covariance in ("full", "shared") and is_definite(sigmas, margin=THIN):
+            # The correlations are sound, which leaves only the variances to test.
+            return degeneracy.why_collapsed(data, sigmas, "diagonal")
         at_risk = self.covariance in ("full", "shared") and data.derived(has_gaps)
         if at_risk and shrinks_for_want_of_rows(data, sigmas):
             return TOO_MANY_GAPS

@@ -12,7 +12,7 @@ from embook.core.data import Data
 
 # A correlation matrix is on its way to a flat if its least eigenvalue is under this, and the next
 # is so many times as large. Columns that are all strongly correlated have many small ones.
-_THIN, _ISOLATED = 1e-3, 10
+THIN, _ISOLATED = 1e-3, 10
 # By here it has all but arrived, and the rows may have been shared among a few components.
 _ARRIVED, _COMPONENTS = 1e-8, 4
 
@@ -23,7 +23,7 @@ def shrinks_for_want_of_rows(data: Data, sigmas: Array) -> bool:
     if sigmas.shape[-1] < 2 or not (variances > 0).all():
         return False
     correlations = sigmas / np.sqrt(variances[:, :, None] * variances[:, None, :])
-    for matrix in correlations[np.linalg.eigvalsh(correlations)[:, 0] < _THIN]:
+    for matrix in correlations[np.linalg.eigvalsh(correlations)[:, 0] < THIN]:
         (least, second, *_), directions = np.linalg.eigh(matrix)
         # A column that adds less than the thickness itself is no part of the flat.
         columns = directions[:, 0] ** 2 > max(least, _ARRIVED)

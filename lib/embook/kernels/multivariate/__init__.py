@@ -16,7 +16,7 @@ import numpy as np
 from embook._parallel import thread_count
 from embook._typing import Array
 from embook.core.data import Data
-from embook.core.gaps import patterns
+from embook.core.gaps import are_scattered, patterns
 from embook.core.layout import Layout
 from embook.kernels.budget import Entry, Sweep, switching
 from embook.kernels.plain import LOG_ROOT_TWO_PI, normalise
@@ -36,7 +36,7 @@ _PATTERN_WORK = 500
 _MOMENTS = Entry("multivariate.moments", "accumulate", 5)
 _SCATTERED = Entry("multivariate.scattered", "accumulate", 3)
 # A pattern costs about as much as this many rows that are conditioned on their own.
-_ROWS_PER_PATTERN, _FEWEST_SCATTERED_PATTERNS = 40, 12
+_ROWS_PER_PATTERN = 40
 
 # From the weights, means and covariances, and the centres to sum about: what `_moments` gives.
 _Summing = Callable[[Any, Array], tuple[float, Array]]
@@ -77,9 +77,7 @@ class MultivariateKernel:
 
     @property
     def _entry(self) -> Entry:
-        count = len(self.data.derived(patterns))
-        many = count >= max(self.data.rows / _ROWS_PER_PATTERN, _FEWEST_SCATTERED_PATTERNS)
-        return _SCATTERED if many else _MOMENTS
+        return _SCATTERED if are_scattered(self.data, _ROWS_PER_PATTERN) else _MOMENTS
 
     def _in_numpy(self, vector: Array) -> tuple[float, Array]:
         family, data, params = self.family, self.data, self.layout.unflatten(vector)
