@@ -75,12 +75,25 @@ def test_rows_that_are_wholly_missing_change_nothing(kind, items):
 def test_a_column_that_one_cluster_never_has_draws_a_warning():
     y = two_clouds()
     y.loc[60:, "c2"] = np.nan
-    message = "No row of component 2 has a value in 'c2'"
+    message = "Hardly any row of component 2 has a value in 'c2'"
     with pytest.warns(em.EmbookWarning, match=message):
         fit = em.MultivariateNormalMixture(y, covariance="diagonal").fit(starts=4)
     with pytest.warns(em.EmbookWarning, match=message):
         fit.filled()
     assert fit.filled([[0, 0, np.nan]]).iloc[0, 2] == pytest.approx(y["c2"].mean())
+
+
+def test_so_does_one_that_only_strays_have_and_a_collapse_onto_them_is_explained():
+    def model(seed, distance, covariance):
+        y = np.random.default_rng(seed).normal(size=(200, 3))
+        y[100:] += [distance, distance, np.nan]
+        return em.MultivariateNormalMixture(y, 2, covariance)
+
+    with pytest.warns(em.EmbookWarning, match="Hardly any row of component 2 has a value in 'y3'"):
+        model(2, 3, "spherical").fit(starts=2)
+    start = {"weights": [0.5, 0.5], "means": [[0] * 3, [4] * 3], "covariances": np.ones((2, 3))}
+    with pytest.raises(em.DegenerateError, match=r"leaving out 'y3' \(missing from nearly all"):
+        model(1, 4, "diagonal").fit(start, method="squarem")
 
 
 def test_a_collapse_that_gaps_cause_is_blamed_on_them_and_the_remedy_works():

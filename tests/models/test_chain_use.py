@@ -226,6 +226,17 @@ def test_times_in_order_draw_no_warning(fit, series, index, sequences):
     assert model.at(fit.params).warnings == ()
 
 
+def test_steps_that_the_reader_left_out_are_named_and_can_be_put_back(fit, series, tmp_path):
+    gappy = series.mask(series.index % 9 == 4)
+    gappy.reset_index().to_csv(path := tmp_path / "series.csv", index=False)
+    with pytest.warns(em.EmbookWarning, match="left out 33"):
+        y = em.read_table(path)["y"]
+    with pytest.warns(em.EmbookWarning, match=r"Line 6 .* \.reindex\(range\(2, 302\)\)"):
+        em.HiddenMarkov(y, Normal).at(fit.params)
+    mended, right = (em.HiddenMarkov(rows, Normal) for rows in (y.reindex(range(2, 302)), gappy))
+    assert mended.at(fit.params).loglik == pytest.approx(right.loglik(fit.params))
+
+
 def test_a_binary_series_may_have_more_states_than_values():
     moves = [[0.95, 0.05, 0], [0, 0.95, 0.05], [0.05, 0, 0.95]]
     truth = {"initial": [1, 0, 0], "transitions": moves, "probabilities": [0.05, 0.5, 0.95]}

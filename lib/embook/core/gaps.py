@@ -9,6 +9,7 @@ from embook.core.data import Data
 from embook.core.wording import listed
 
 _MANY_PATTERNS = 12
+_STRAY_SHARE, _MOST_STRAYS = 0.06, 20
 #: The cause of a collapse that `how_many_gaps` explains.
 TOO_MANY_GAPS = "the gaps leave too few rows with enough columns to fix a covariance"
 
@@ -47,10 +48,13 @@ def are_scattered(data: Data, rows_per_pattern: float) -> bool:
 
 
 def unseen_columns(data: Data, labels: Array, count: int) -> Array:
-    """For each of `count` components and each column, whether it has rows but no value there."""
-    members = (labels == np.arange(count)[:, None]) & (data.weights > 0)
-    seen = members @ ~np.isnan(data["y"])
-    return np.asarray(~seen & seen.any(axis=1, keepdims=True))
+    """For each of `count` components and each column, whether hardly any of its rows has a value.
+
+    A component with no values of its own takes in a stray row or two from its neighbours.
+    """
+    members = (labels == np.arange(count)[:, None]) * data.weights
+    seen, sizes = members @ ~np.isnan(data["y"]), members.sum(axis=1, keepdims=True)
+    return np.asarray(seen < np.minimum(_STRAY_SHARE * sizes, _MOST_STRAYS))
 
 
 def never_seen(data: Data, unseen: Array, noun: str = "component") -> list[str]:
@@ -62,8 +66,8 @@ def never_seen(data: Data, unseen: Array, noun: str = "component") -> list[str]:
     if not faults:
         return []
     return [
-        f"No row of {'; no row of '.join(faults)}. The estimates there, and any values filled in "
-        f"from them, come from the rows of other {noun}s and cannot be trusted."
+        f"Hardly any row of {'; hardly any of '.join(faults)}. The estimates there, and any values "
+        f"filled in from them, may come from the rows of other {noun}s and cannot be trusted."
     ]
 
 

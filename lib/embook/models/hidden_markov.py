@@ -271,7 +271,9 @@ class HiddenMarkov(Model):
         return found
 
     def caveats_on_rows(self) -> list[str]:
-        return [*series.misordered(self.observed_data), *self.mixture.caveats_on_rows()]
+        data = self.observed_data
+        in_time = [*series.misordered(data), *series.skipped_lines(data)]
+        return [*in_time, *self.mixture.caveats_on_rows()]
 
     def summary_title(self) -> str:
         ending = f"s{self.family.detail}" if self.components > 1 else ""

@@ -9,6 +9,7 @@ import pandas as pd
 
 from embook._typing import Params, Seed
 from embook.core.gaps import has_gaps, never_seen, unseen_columns
+from embook.core.wording import listed
 from embook.families import MultivariateNormal
 from embook.fit import Fit
 from embook.fitting.result import emit
@@ -63,6 +64,21 @@ class MultivariateNormalMixture(Mixture):
     ) -> None:
         self.covariance = covariance
         super().__init__(y, MultivariateNormal(covariance), components, weights=weights)
+
+    def remedies(self) -> list[str]:
+        rows = self.stand_in()[0]
+        if not has_gaps(rows):
+            return super().remedies()
+        # A component collapses in a column that only a stray row or two of its cluster has.
+        labels = self.family.partition("k-means", rows, self.components, np.random.default_rng(0))
+        unseen = np.flatnonzero(unseen_columns(rows, labels, self.components).any(axis=0))
+        if not len(unseen):
+            return super().remedies()
+        names = listed([repr(rows.headers["y"][j]) for j in unseen])
+        return [
+            f"leaving out {names} (missing from nearly all of one cluster)",
+            *super().remedies(),
+        ]
 
     @classmethod
     def simulate(

@@ -98,6 +98,24 @@ def misordered(data: Data) -> list[str]:
     return out_of_order(dict(zip(titles, levels, strict=True)), data.columns.get(KEY), None)
 
 
+def skipped_lines(data: Data) -> list[str]:
+    """A warning if the rows came from `read_table`, which leaves out those with a missing value."""
+    if data.index is None or data.index.name != "line" or data.index.dtype.kind != "i":
+        return []
+    lines = data.index.to_numpy()
+    changes = np.diff(lines)
+    within = np.diff(data.columns.get(KEY, np.zeros(data.rows))) == 0
+    skips = np.flatnonzero((changes > 1) & within)
+    # Rows that are seldom on neighbouring lines were picked out on purpose.
+    if not len(skips) or np.mean(changes == 1) < 0.25:
+        return []
+    return [
+        f"Line {lines[skips[0]] + 1} is not among the rows, so those on either side count as "
+        "neighbours. If such lines are missing steps, put them back with "
+        f".reindex(range({lines.min()}, {lines.max() + 1}))."
+    ]
+
+
 def linked(data: Data, labels: Any) -> Data:
     """These rows, in the sequences that a user's labels give. None makes them one."""
     if labels is None:
