@@ -1,0 +1,54 @@
+"""What is said of a line, and of an algorithm."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from embook.derive.judge.definitions import Definition
+from embook.derive.judge.quantities import Match
+from embook.derive.judge.updates import Update
+from embook.derive.parsing.source import Span
+
+PROVED, NUMERICAL, DEFINITION, ASSUMED = "proved", "numerical", "definition", "assumed"
+UNCONNECTED, FALSE, UNDECIDED, UNREAD = "unconnected", "false", "undecided", "unread"
+WORST_FIRST = (FALSE, UNDECIDED, UNREAD, UNCONNECTED, NUMERICAL, PROVED, ASSUMED, DEFINITION)
+CONFIRMING = (PROVED, NUMERICAL, DEFINITION, ASSUMED)
+CONFIRMED, WRONG, INCOMPLETE, ABSENT = "confirmed", "wrong", "incomplete", "absent"
+
+
+@dataclass(eq=False)
+class Remark:
+    """The verdict on one part of a display: a step, a name, or a part of the model.
+
+    Attributes:
+        item: Which of the page's displays it is in, counted from 0.
+        step: The place in its chain of the sign before it, from 1.
+        asks_model: Whether a probability or an expectation was worked out for it.
+        inherits: The earlier line that is at fault, if this one is right once that is mended.
+    """
+
+    item: int
+    verdict: str
+    message: str
+    span: Span | None
+    step: int | None = None
+    example: str = ""
+    hint: str = ""
+    asks_model: bool = False
+    states_model: bool = False
+    is_stipulated: bool = False
+    definition: Definition | None = None
+    match: Match | None = None
+    update: Update | None = None
+    inherits: Remark | None = None
+    uses: set[Definition] = field(default_factory=set)
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """``item`` is the display at fault, and ``updates`` the left side of each confirmed update."""
+
+    verdict: str
+    message: str
+    item: int | None = None
+    updates: tuple[str, ...] = ()

@@ -1,0 +1,31 @@
+"""A limit on the work for one statement. It is counted, not timed, so it is the same anywhere."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+FOR_A_STATEMENT = 450_000  # one is an operation on single numbers
+FOR_A_HINT = 60_000
+_left: ContextVar[list[float] | None] = ContextVar("work left", default=None)
+
+
+class TooMuchWork(Exception):
+    """The limit was reached before there was an answer."""
+
+
+@contextmanager
+def limited(amount: float) -> Iterator[None]:
+    token = _left.set([amount])
+    try:
+        yield
+    finally:
+        _left.reset(token)
+
+
+def spend(amount: float) -> None:
+    if (left := _left.get()) is not None:
+        left[0] -= amount
+        if left[0] < 0:
+            raise TooMuchWork
