@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from embook._console import SPELL_OUT
-from embook.cli import fit_options
+from embook.cli import fit_options, verify
 from embook.errors import EmbookError, InputError
 from embook.publish import commands as book_commands
 
@@ -24,6 +24,7 @@ _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 _EXAMPLES = """\
 examples:
+  embook verify homework.md    check the E and M steps of your own write-up
   embook fit normal-mixture geyser.csv --y waiting --components auto
   embook init my-book          copy the book, to work in
   embook new my-report         add a report that already passes
@@ -42,11 +43,12 @@ class _Parser(argparse.ArgumentParser):
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="embook",
-        description="Build and check a book of EM reports, or fit its models to your own data.",
+        description="Check a write-up of EM, build a book of reports, or fit its models to data.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    verify.register(commands)
     book_commands.register(commands)
     fit_options.register(commands)
     return parser

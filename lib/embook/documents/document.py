@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from embook.documents.traced import Place, Traced
+from embook.documents.macros import Macros
+from embook.documents.traced import Line, Place, Traced
 
 # A mark is one character for private use, so no parser can split it. Files are cleared of these.
 _FIRST_MARK = 0xF0000
@@ -75,10 +76,15 @@ class Document:
     notes: Sequence[str]
     faults: Sequence[Remark]
     files: Sequence[Path]
+    macros: Macros
 
     @property
     def equations(self) -> list[Maths]:
         return [each for each in self.maths if each.is_equation]
+
+    def expanded(self, latex: str) -> str:
+        """Other LaTeX, such as a model that is given beside it, with its macros expanded."""
+        return self.macros.expanded(Traced.of_lines([Line(self.path, 1, latex)])).text.strip()
 
 
 def mark(number: int) -> str:

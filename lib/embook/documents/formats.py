@@ -34,4 +34,14 @@ def read_document(path: Path, *, with_prose: bool = True) -> Document:
     maths = collector.maths
     if suffix in (".md", ".markdown"):
         maths = as_kramdown_has_it(maths)
-    return Document(path, title, language, parts, maths, files.notes, files.faults, files.opened)
+    return Document(
+        path,
+        title,
+        language,
+        parts,
+        maths,
+        files.notes,
+        files.faults,
+        files.opened,
+        collector.macros,
+    )
