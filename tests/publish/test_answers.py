@@ -57,6 +57,29 @@ n, p = d.size("n"), d.size("p"); i = d.index("i", n)
 x, mu = d.vector("x", p, i), d.vector(r"\mu", p)
 d.check_formula(answer, d.Sum((x[i] - mu) @ (x[i] - mu).T, i) / n, using=[x, mu, n])
 """,
+    "prior": r"""
+n = d.size("n"); i = d.index("i", n)
+y, mu0, k = d.real("y", i), d.real(r"\mu_0"), d.positive("k")
+d.check_formula(answer, (d.Sum(y[i], i) + mu0 / k) / (n + 1 / k), using=[y, n, mu0, k])
+""",
+    "starred": r"""
+star, g, old = d.positive(r"\theta^*"), d.positive("g"), d.positive("p^{(t)}")
+d.check_formula(answer, g * (star + 1) - old, using=[star, g, old])
+""",
+    "set": r"""
+nu, u = d.positive(r"\nu"), d.positive("u")
+slope = d.diff(u / (nu + u**2), u)
+d.check_formula(answer, lambda x: slope.at({u: x}), using=[nu], values={nu: 4})
+""",
+    "hazard": r"""
+c = d.real("c")
+h = d.let("h(c)", d.phi(c) / (1 - d.Phi(c)))
+d.check_formula(answer, -d.phi(c) / d.Phi(c), using=[c])
+""",
+    "loglik": "d.check_number(answer, -2243.91, digits=5)",
+    "zero": "d.check_number(answer, 0.0)",
+    "chance": "d.check_number(answer, 0.3, slips={'That is the prior.': 0.05})",
+    "totals": "d.check_number(answer, [1250, 300])",
     "third": "d.check_number(answer, 1 / 3)",
     "count": "d.check_number(answer, 1000)",
     "pair": "d.check_number(answer, [0.0, 2.5])",
@@ -90,7 +113,17 @@ TABLE = {
         "y/n": UNREAD,
         "z + 1": UNREAD,
         "old/2 n": UNREAD,
-        r"\sum_i y_i + 1": UNREAD,
+        r"\sum_i y_i + 1": WRONG,
+        r"\sum_i y_i + \beta_i": UNREAD,
+        r"\frac1n \sum_i \frac{y_i \theta^{(t)}}{\theta^{(t)} + \beta_i}": RIGHT,
+        "sum(y_i theta^(t)/(theta^(t) + beta_i))/n": RIGHT,
+        "sum(y*old/(old + rate))/n": RIGHT,
+        "np.mean(y*theta_t/(theta_t + beta))": RIGHT,
+        "mean(y) - mean(y[i]*beta[i]/(old + beta[i]))": RIGHT,
+        r"{\theta_t \over n} \sum_i {y_i \over \theta_t + \beta_i}": RIGHT,
+        r"\sum_i y_i \theta_t / (\theta_t + \beta_i) \over n": RIGHT,
+        r"$\boxed{\theta_{t+1} = \frac1n \sum_i \frac{y_i \theta_t}{\theta_t + \beta_i}}.$": RIGHT,
+        r"\theta_{t+1} = \boxed{\frac1n \sum_i \frac{y_i \theta_t}{\theta_t + \beta_i}}\,.": RIGHT,
         r"\frac{1}{n": UNREAD,
         "old +": UNREAD,
         "old > 1": UNREAD,
@@ -114,6 +147,8 @@ TABLE = {
         "Sum(w[i, j] * r[i, j]**2, i) / Sum(w[i, j], i)": RIGHT,
         "Sum(w[i, j] * (y[i] - x[i].T @ beta_new[j])**2, i) / rows[j]": RIGHT,
         r"\frac{1}{n_j}\sum_i w_{ij} (y_i - x_i^\top \beta_{j,t+1})^2": RIGHT,
+        r"\frac{1}{n_j}\sum_i w_{ij} (y_i - x_i^\top \beta_j^{(t+1)})^2": RIGHT,
+        "sum(w*r^2, i)/sum(w, i)": RIGHT,
         "sum(w_ik r_ik^2, i)/n_k": RIGHT,
         "sum(w_ij*r_ij^2, i)/n": f"{WRONG} It has n where nⱼ belongs.",
         "x[i]": f"{WRONG} It is a p × 1 array",
@@ -135,6 +170,49 @@ TABLE = {
         "sum((x[i] - mu) @ (x[i] - mu).T, i)": f"{WRONG} It is off by a factor that depends only",
         "sum((x_i - mu).T (x_i - mu))/n": f"{WRONG} It is a single number, and the answer",
     },
+    "prior": {
+        r"\frac{\sum_i y_i+\mu_0/k}{n + 1/k}": RIGHT,
+        r"\frac{n \bar y + \mu_0/k}{n + 1/k}": RIGHT,
+        "(n*ybar + mu_0/k)/(n + 1/k)": RIGHT,
+        "(nȳ + μ₀/k)/(n + 1/k)": RIGHT,
+        "(sum(y) + mu0/k)/(n + 1/k)": RIGHT,
+        "(n*mean(y) + mu0/k)/(n + 1/k).": RIGHT,
+        "(mean(y) + mu0/k)/(n + 1/k)": WRONG,
+    },
+    "starred": {
+        "g*(theta* + 1) - p^(t)": RIGHT,
+        "g - p_t + g*theta*": RIGHT,
+        "theta* * g + g - p_t": RIGHT,
+        "g(θ* + 1) − p⁽ᵗ⁾": RIGHT,
+        r"g(\theta^\ast + 1) - p^{(t)}": RIGHT,
+        r"g(\theta* + 1) - p_{t}": RIGHT,
+        "g*(theta* - 1) - p_t": f"{WRONG} One of its signs is wrong.",
+    },
+    "set": {
+        "sqrt(nu)": RIGHT,
+        "2": f"{RIGHT} It agrees with the answer at ν = 4.",
+        "nu/2": WRONG,
+        "-2": WRONG,
+        "4": WRONG,
+    },
+    "hazard": {"-h(-c)": RIGHT, r"-h\left(-c\right)": RIGHT, "-h(c)": WRONG, "h(c, 1)": UNREAD},
+    "loglik": {
+        "-2,243.9": RIGHT,
+        "−2,243.9": RIGHT,
+        "$-2{,}243.9$": RIGHT,
+        r"-2\,243.9.": RIGHT,
+        "−2.2439 × 10³": RIGHT,
+        r"\ell = -2.2439 \times 10^{3}": RIGHT,
+        "2,243.9": f"{WRONG} It has the wrong sign.",
+    },
+    "zero": {"0": RIGHT, "-0.1": f"{WRONG} It is not the right number."},
+    "chance": {
+        "0.7": f"{WRONG} It is one minus the answer.",
+        "0.09": f"{WRONG} It is the square of the answer",
+        "0.548": f"{WRONG} It is the square root of the answer",
+        "5%": f"{WRONG} That is the prior.",
+    },
+    "totals": {"1,250, 300": RIGHT, "1250,300": RIGHT},
     "third": {
         "0.333": RIGHT,
         r"\tfrac13": RIGHT,
@@ -182,12 +260,18 @@ def test_the_page_and_the_notebook_agree(chromium, shown, exercise):
     )
     tab.close()
     in_the_notebook = [shown(EXERCISES[exercise], text)["text/plain"] for text in table]
-    assert not [
+    assert [
         (where, text, said)
         for where, marks in (("page", on_the_page), ("notebook", in_the_notebook))
         for text, said in zip(table, marks, strict=True)
         if not said.startswith(table[text])
-    ]
+    ] == []
+
+
+@pytest.mark.parametrize("slips", [{"": 2}, {"Twice.": [2, 2]}, {"The same.": 0.3001}])
+def test_a_slip_that_is_empty_or_untrue_is_the_authors_fault(shown, slips):
+    said = shown(f"d.check_number(answer, 0.3, slips={slips})", ...)["text/plain"]
+    assert "The exercise itself is at fault" in said
 
 
 def test_what_a_page_cannot_mark_is_left_to_the_notebook_unless_it_was_asked_for(shown):

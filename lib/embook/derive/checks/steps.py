@@ -31,7 +31,7 @@ REJECTION_MIME = "application/vnd.embook.rejection+json"
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 # Arguments that name a step, dress it, or choose the points at which it is tried.
-_NOT_CLAIMED = {"name", "label", "observed", "under", "values"}
+_NOT_CLAIMED = {"name", "label", "observed", "under", "values", "slips"}
 
 
 class Definition(NamedTuple):

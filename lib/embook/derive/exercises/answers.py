@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from embook.derive.exercises.namespace import Names, outermost
+from embook.derive.exercises.respelling import ANYWHERE, respelt
 from embook.derive.formulas.notation import PI, Matrix, exp
 from embook.derive.formulas.tree import ONE, Formula, wrap
 from embook.derive.parsing import (
@@ -60,6 +61,7 @@ def _read(answer: Any, names: Names) -> Formula:
             return _read(rows[0][0], names)
         return Matrix([[_read(entry, names) for entry in row[:_MOST_ENTRIES]] for row in rows])
     if isinstance(answer, str):
+        answer = respelt(answer, ANYWHERE)  # it may be one member of a list
         percent = answer.rstrip().endswith("%")
         return names.read(answer.rstrip(" %\\")) / 100 if percent else names.read(answer)
     if is_sympy(answer):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -19,7 +19,8 @@ from embook.derive.exercises.formulas import Exercise, mark_formula, set_aside
 from embook.derive.exercises.functions import mark_function, trials
 from embook.derive.exercises.marks import Mark
 from embook.derive.exercises.namespace import Names
-from embook.derive.exercises.numbers import mark_number
+from embook.derive.exercises.numbers import Wanted, mark_number
+from embook.derive.exercises.respelling import Respelling, for_numbers, respelt
 from embook.derive.formulas.dependence import member
 from embook.derive.formulas.tree import Formula
 from embook.derive.parsing import Unreadable
@@ -42,6 +43,7 @@ def check_formula(
     *,
     given: Assumptions = (),
     using: Sequence[Formula | str] = (),
+    values: Mapping[Any, float] | None = None,
     name: str = "",
 ) -> None:
     r"""Say whether a reader's formula is right. ``...`` stands for no answer yet.
@@ -52,6 +54,8 @@ def check_formula(
             sight, give instead a function that takes it to a formula that should be zero.
         given: Assumptions such as ``ybar > 1``.
         using: The symbols and `let` names that the web page offers the reader.
+        values: The numbers that the page has set symbols to, such as ``{nu: 4}``. An answer
+            with none of those symbols is then right if it is right at these values.
         name: What the page calls the answer, in LaTeX, such as ``\theta_{t+1}``.
     """
     started = time.monotonic()
@@ -62,17 +66,28 @@ def check_formula(
             equals if callable(equals) else answers.as_formula(equals, _names([], [], equals)),
             assumptions("Your answer", read.relations(given)),
             [member(read.symbol(each).data) for each in using],
+            read.values(values),
         )
         target = exercise.target()
         own = [*target.symbols, *set_aside(target)] if target else []
         names = _names(own, exercise.listed, answer)
         if marks.is_blank(answer):
-            return _ask(lambda: _for_the_page(target, names, name), claim())
-        _mark(_after_reading(answer, names, lambda x: mark_formula(x, exercise)), started)
+            return _ask(lambda: _for_the_page(target, names, name, exercise.values), claim())
+        found = _after_reading(
+            answer, names, names.respellings, lambda x: mark_formula(x, exercise)
+        )
+        _mark(found, started)
 
 
 @states_claim
-def check_number(answer: Any, equals: Any, *, digits: int | None = None, name: str = "") -> None:
+def check_number(
+    answer: Any,
+    equals: Any,
+    *,
+    digits: int | None = None,
+    slips: Mapping[str, Any] | None = None,
+    name: str = "",
+) -> None:
     """Say whether a reader's number is right. ``...`` stands for no answer yet.
 
     Args:
@@ -80,20 +95,21 @@ def check_number(answer: Any, equals: Any, *, digits: int | None = None, name: s
         equals: The right number, or a list of them.
         digits: How many significant figures must agree. By default an `int` has to be exact, and
             anything else right to three.
+        slips: A hint for each wrong number that you expect: ``{"That is the variance.": 2.5}``.
         name: What the web page calls the answer, in LaTeX.
     """
     started = time.monotonic()
     with _faults_of_the_exercise():
-        wanted = np.ravel(np.asarray(equals, dtype=float))
-        if not wanted.size or not np.isfinite(wanted).all():
-            raise InputError(f"The right answer must be finite, and is {equals!r}.")
         if digits is not None or np.asarray(equals).dtype.kind not in "iu":
             digits = whole_number("digits", 3 if digits is None else digits, 1, 12)
+        wanted = Wanted.of(equals, digits, slips or {})
         if marks.is_blank(answer):
-            return _ask(lambda: question.of_number(wanted, digits, name), [])
+            return _ask(lambda: question.of_number(wanted, name), [])
         names = _names([], [], answer)
         # The last digits of a computed number differ between machines, so no claim is stored.
-        found = _after_reading(answer, names, lambda x: mark_number(x, wanted, digits))
+        found = _after_reading(
+            answer, names, for_numbers(len(wanted.values)), lambda x: mark_number(x, wanted)
+        )
         _mark(found, started, claimed=False)
 
 
@@ -124,12 +140,14 @@ def _ask(for_the_page: Callable[[], dict[str, Any]], claimed: list[str]) -> None
     _say(marks.UNANSWERED, claimed, for_the_page() if _in_a_book() else None)
 
 
-def _for_the_page(target: Target | None, names: Names, name: str) -> dict[str, Any]:
+def _for_the_page(
+    target: Target | None, names: Names, name: str, values: dict[Formula, Formula]
+) -> dict[str, Any]:
     """An exercise that a page cannot mark is left to the notebook, unless it asks for the page."""
     try:
         if target is None:
             raise InputError("its condition does not fix the answer by its value alone")
-        return question.of_formula(target, names, name)
+        return question.of_formula(target, names, name, values)
     except InputError as error:
         if names.listed:
             raise InputError(f"A web page cannot mark it, because {error}. Omit using=.") from None
@@ -144,8 +162,13 @@ def _names(own: Sequence[Formula], listed: Sequence[Formula], answer: Any) -> Na
 
 
 def _after_reading(
-    answer: Any, names: Names, marker: Callable[[Formula], Iterator[Mark]]
+    answer: Any,
+    names: Names,
+    respellings: Sequence[Respelling],
+    marker: Callable[[Formula], Iterator[Mark]],
 ) -> Iterator[Mark]:
+    if isinstance(answer, str):
+        answer = respelt(answer, respellings)
     try:
         formula = answers.as_formula(answer, names)
     except Unreadable as error:

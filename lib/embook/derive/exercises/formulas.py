@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from flint import arb
 
@@ -15,7 +15,7 @@ from embook.derive.evaluate.search import Effort, counterexample
 from embook.derive.exercises.answers import is_rounded
 from embook.derive.exercises.marks import CORRECT, NOT_YET, UNDECIDED, Mark
 from embook.derive.formulas.dependence import member
-from embook.derive.formulas.notation import real
+from embook.derive.formulas.notation import put, real
 from embook.derive.formulas.tree import SCALAR, ZERO, Formula, Relation, Shape, wrap
 from embook.derive.prove import obligations
 from embook.derive.slips import repairs
@@ -45,6 +45,8 @@ class Exercise:
     equals: Formula | Callable[[Formula], Formula]
     given: tuple[Relation, ...]
     listed: Sequence[Formula] = ()
+    #: The numbers that the page has set some symbols to.
+    values: dict[Formula, Formula] = field(default_factory=dict)
 
     def target(self, shape: Shape | None = None) -> Target | None:
         """Without a ``shape``, the first that a condition accepts among those of its symbols."""
@@ -71,11 +73,30 @@ def mark_formula(answer: Formula, exercise: Exercise) -> Iterator[Mark]:
         if target and target.shape != answer.shape and target.formula != ZERO:
             raise InputError(WORDS["shape"].format(_shape(answer.shape), _shape(target.shape)))
         answer = _reindexed(answer, target) if target else answer
-        yield from _marks(answer, exercise, target)
+        if _is_right_at_values(answer, exercise):
+            yield Mark(CORRECT, at_values(exercise.values))
+        else:
+            yield from _marks(answer, exercise, target)
     except InputError as error:
         yield Mark(NOT_YET, str(error))
     except TooMuchWork:
         yield Mark(UNDECIDED, "It takes too much work to evaluate. Try a simpler form.")
+
+
+def at_values(values: dict[Formula, Formula]) -> str:
+    settings = [f"{text(repr(symbol))} = {text(repr(value))}" for symbol, value in values.items()]
+    return f"It agrees with the answer at {listed(settings)}."
+
+
+def _is_right_at_values(answer: Formula, exercise: Exercise) -> bool:
+    values = exercise.values
+    if not values or any(symbol.data in answer.declarations for symbol in values):
+        return False
+    loose, held = _with_rounding(answer)
+    left, right = exercise.sides(loose)
+    if not _agreement(pruned(put(left, values)), pruned(put(right, values)), exercise.given, held):
+        return False
+    return _out_of_range(loose, left, exercise.given) is None
 
 
 def updates(names: Sequence[Formula], target: Target) -> dict[Formula, Formula]:

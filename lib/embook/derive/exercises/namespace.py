@@ -8,17 +8,18 @@ from collections.abc import Sequence
 from functools import cached_property
 from itertools import accumulate
 
+from embook.derive.exercises import respelling
 from embook.derive.formulas.dependence import member
-from embook.derive.formulas.notation import let, unfold
-from embook.derive.formulas.tree import Formula
+from embook.derive.formulas.notation import Sum, let, unfold
+from embook.derive.formulas.tree import SCALAR, Declaration, Formula
 from embook.derive.parsing import Scope
 from embook.derive.parsing.characters import GREEK
 from embook.derive.parsing.plain import is_plain, spellings
 from embook.derive.parsing.source import MOST_CHARACTERS
 from embook.derive.sheet import Reading
+from embook.derive.sheet.entries import spelling
 from embook.derive.slips.target import plain_symbols
 
-MODULES = r"\b(np|numpy|math|sp|sympy|special|d)\.(linalg\.)?(?=[A-Za-z]{2}|[eE]\b)"
 _AS_LETTERS = str.maketrans("0123456789", "OIZEASGTBP", "_")
 
 
@@ -28,21 +29,56 @@ class Names:
     def __init__(self, own: Sequence[Formula], listed: Sequence[Formula] = ()) -> None:
         self.variables = _variables()
         self.listed, self._own, self._reading = listed, own, Reading()
+        self._aliases: set[Declaration] = set()
+
+    @cached_property
+    def respellings(self) -> list[respelling.Respelling]:
+        return respelling.for_formulas(
+            {each: self._plain_words(each) for each in (*self._own, *self.listed)}
+        )
 
     @cached_property
     def scope(self) -> Scope:
         """It must first be asked for in the caller's thread, whose variables it looks at."""
         scope = self._reading.scope
-        for symbol in (*self.related, *self._own, *self.listed):
+        scope.sums_end_at_signs = True  # the reader is shown how it was read
+        symbols = (*self.related, *self._own, *self.listed)
+        for symbol in symbols:
+            for name in respelling.aliases(symbol):
+                scope.declare(self._alias(name, symbol, symbol.args), replacing=True)
+        for symbol in symbols:
             scope.declare(symbol, replacing=True)
         return scope
 
     @cached_property
     def related(self) -> list[Formula]:
         """The names that rest on nothing but the exercise's symbols, the oldest first."""
-        held = [*self._reading.sheet.of(Formula), *self.variables.values()]
-        names = sorted({x.data for x in held if x.is_defined}, key=lambda each: each.serial)
-        return [x for x in map(member, names) if set(plain_symbols(x)) <= set(self._own)]
+        names = sorted({x.data for x in self._held if x.is_defined}, key=lambda each: each.serial)
+        own = [x for x in map(member, names) if set(plain_symbols(x)) <= set(self._own)]
+        taken = {spelling(x) for x in (*self._held, *self._own) if x.op == "symbol"}
+        return [*(x for x in _means_of(self._own) if spelling(x) not in taken), *own]
+
+    @cached_property
+    def functions(self) -> dict[str, tuple[Formula, Formula]]:
+        """The page's own functions of one number, by their letter: the argument, and the value."""
+        found = {}
+        for name in (member(each.data) for each in self._held if each.is_defined):
+            called = re.fullmatch(r"(\\?[A-Za-z]+)\s*\(([^()]*)\)", name.data.latex)
+            if not called or name.free or name.shape != SCALAR:
+                continue
+            symbols = plain_symbols(name)
+            if [(x.data.latex, x.shape) for x in symbols] == [(called[2].strip(), SCALAR)]:
+                found[called[1]] = (symbols[0], name)
+        return found
+
+    @property
+    def _held(self) -> list[Formula]:
+        return [*self._reading.sheet.of(Formula), *self.variables.values()]
+
+    def _plain_words(self, symbol: Formula) -> list[str]:
+        letter = re.fullmatch(r"\\?([A-Za-z]+)", symbol.data.latex)
+        words = [word for word in self.words_for(symbol) if word.isascii()]
+        return [letter[1], *words] if letter else words
 
     def words_for(self, symbol: Formula) -> list[str]:
         """The Python variables that hold this symbol."""
@@ -51,18 +87,25 @@ class Names:
         ]
 
     def read(self, text: str) -> Formula:
-        text = _right_side(re.sub(MODULES, "", text)).strip(" $\n")
-        aliases, scope = set(), self.scope
+        text = _right_side(text).strip(" $\n")
+        scope = self.scope
         for word in self._python_words(text) if is_plain(text) else ():
             held, spelt = self.variables[word], word.translate(_AS_LETTERS)
             is_family = held.op == "symbol" and not held.args
             axes = held.data.axes if is_family else ()
-            alias = let(rf"\mathrm{{{spelt}}}", member(held.data) if is_family else held, *axes)
+            alias = self._alias(
+                rf"\mathrm{{{spelt}}}", member(held.data) if is_family else held, axes
+            )
             scope.declare(alias, replacing=True)
-            aliases.add(alias.data)
             text = re.sub(_as_word(word), spelt, text)
         found = self._reading.formula(text)
-        return found.rebuilt(lambda x: unfold(x) if x.is_defined and x.data in aliases else x)
+        return found.rebuilt(lambda x: unfold(x) if x.is_defined and x.data in self._aliases else x)
+
+    def _alias(self, name: str, meant: Formula, axes: Sequence[Formula]) -> Formula:
+        """Another name for a formula, which `read` puts back in its place."""
+        alias = let(name, meant, *axes)
+        self._aliases.add(alias.data)
+        return alias
 
     def _python_words(self, text: str) -> list[str]:
         """The variables in the text that are not spelled as some symbol is, the longest first."""
@@ -73,6 +116,16 @@ class Names:
             if len(word) > 1 and word.isascii() and word not in taken and held.op != "index"
             if re.search(_as_word(word), text)
         ]
+
+
+def _means_of(symbols: Sequence[Formula]) -> list[Formula]:
+    """A bar over the letter of a column is its mean, whether or not the page says so."""
+    columns = [x for x in symbols if len(x.args) == 1 and re.fullmatch("[A-Za-z]", x.data.latex)]
+    return [
+        let(rf"\bar {x.data.latex}", Sum(x, *x.args) / x.args[0].data.length)
+        for x in columns
+        if x.args[0].data.length.op != "range"
+    ]
 
 
 def _as_word(name: str) -> str:

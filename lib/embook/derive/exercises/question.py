@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 
 from embook.derive.arrays.export import export
-from embook.derive.exercises import formulas, marks, numbers
-from embook.derive.exercises.namespace import MODULES, Names
-from embook.derive.formulas.notation import real
+from embook.derive.exercises import formulas, marks, numbers, respelling
+from embook.derive.exercises.namespace import Names
+from embook.derive.formulas.notation import real, unfold_all
 from embook.derive.formulas.tree import ONE, Formula
 from embook.derive.parsing import Scope
 from embook.derive.parsing.characters import GREEK, scan
@@ -40,34 +40,35 @@ QUESTION_MIME = "application/vnd.embook.question+json"
 _POINTS, _FEWEST_POINTS = 12, 5
 _ENOUGH_WORK, _MOST_WORK = 50_000, 1_000_000
 _CHARACTERS = (
-    "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩϑϕϵµℓ−–×·⋅÷⁄′∑∏√⊤∗½⅓⅔¼¾⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿᵀ₀₁₂₃₄₅₆₇₈₉₊₋ₕᵢⱼₖₗₘₙₛₜ"
+    "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩϑϕϵµℓ"
+    "−–×·⋅÷⁄′∑∏√⊤∗½⅓⅔¼¾⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾ⁿᵗᵏᵀ₀₁₂₃₄₅₆₇₈₉₊₋ₕᵢⱼₖₗₘₙₛₜ"
 )
 
 
-def of_number(wanted: Floats, digits: int | None, name: str) -> dict[str, Any]:
-    rough = numbers.rough_digits(digits)
-    margins = [numbers.margins(wanted, each).tolist() for each in (digits, rough)]
-    return _question("number", name, {"wanted": wanted.tolist(), "margins": margins}) | {
-        "digits": digits,
-        "figures": numbers.figures(digits),
-        "factors": numbers.FACTORS,
+def of_number(wanted: numbers.Wanted, name: str) -> dict[str, Any]:
+    cases = [
+        {
+            "values": x.values.tolist(),
+            "margins": x.margins.tolist(),
+            "mark": [x.mark.verdict, x.mark.detail],
+        }
+        for x in wanted.cases
+    ]
+    return _question("number", name, cases) | {
+        "figures": numbers.figures(wanted.digits),
         "formulas": export({}, {}),
+        "respellings": respelling.for_numbers(len(wanted.values)),
     }
 
 
-def of_formula(target: Target, names: Names, name: str) -> dict[str, Any]:
+def of_formula(
+    target: Target, names: Names, name: str, values: dict[Formula, Formula]
+) -> dict[str, Any]:
     """Raises `InputError` if the answer's values cannot be found."""
     listed = list(names.listed or target.symbols)
     offered = [*listed, *formulas.set_aside(target), *target.symbols]
     updates = formulas.updates(listed, target)
-    others = [x for x in names.related if _is_closed(x) and not formulas.updates([x], target)]
-    distinct: dict[tuple[str, int], Formula] = {}
-    for each in (*offered, *reversed(others)):
-        distinct.setdefault(spelling(each), each)
-    symbols = {f"s{at}": each for at, each in enumerate(distinct.values())}
-    lengths = [axis.data.length for each in symbols.values() for axis in each.free]
-    sizes = [x for length in (*lengths, *target.shape) for x in plain_symbols(length)]
-    symbols |= {f"n{at}": x for at, x in enumerate(dict.fromkeys(sizes)) if x not in offered}
+    symbols = _keyed(offered, target, names)
     used = (each for x in (*symbols.values(), target.formula) for each in x.declarations)
     ranged = {each for each in used if each.domain == "index"} | {x.data for x in target.indices}
     indices = {
@@ -82,6 +83,7 @@ def of_formula(target: Target, names: Names, name: str) -> dict[str, Any]:
         return {
             "key": key,
             "latex": symbol.data.latex,
+            "aliases": respelling.aliases(symbol),
             "shown": repr(symbol),
             "said": text(repr(symbol)),
             "letter": repairs.letter(symbol),
@@ -98,13 +100,42 @@ def of_formula(target: Target, names: Names, name: str) -> dict[str, Any]:
     if updates:
         table = proof_cache.table(_table, target.also_at(updates), symbols)
         tables.append(table | {"updates": [keys[each.data] for each in updates.values()]})
+    if values:
+        table = proof_cache.table(_table, target.also_at(values), symbols)
+        unused = [keys[each.data] for each in values]
+        tables.append(table | {"without": unused, "said": formulas.at_values(values)})
     return _question("formula", name, tables) | {
+        "respellings": names.respellings,
+        "functions": _own_functions(names),
         "formulas": exported,
         "names": [described(*each) for each in symbols.items()],
         "letters": {key: each.data.latex for key, each in indices.items()},
         "axes": [keys[each.data] for each in target.indices],
         "shape": shape,
     }
+
+
+def _keyed(offered: Sequence[Formula], target: Target, names: Names) -> dict[str, Formula]:
+    """Every symbol that the page will read, the sizes of their ranges included."""
+    called = {name for _, name in names.functions.values()}
+    others = [x for x in names.related if _is_closed(x) and not formulas.updates([x], target)]
+    distinct: dict[tuple[str, int], Formula] = {}
+    for each in (*offered, *(x for x in reversed(others) if x not in called)):
+        distinct.setdefault(spelling(each), each)
+    symbols = {f"s{at}": each for at, each in enumerate(distinct.values())}
+    lengths = [axis.data.length for each in symbols.values() for axis in each.free]
+    sizes = [x for length in (*lengths, *target.shape) for x in plain_symbols(length)]
+    return symbols | {f"n{at}": x for at, x in enumerate(dict.fromkeys(sizes)) if x not in offered}
+
+
+def _own_functions(names: Names) -> dict[str, Any]:
+    """In the form of the vocabulary's."""
+    found = {}
+    for letter, (argument, value) in names.functions.items():
+        with suppress(InputError):
+            body = export({"f": unfold_all(value)}, {"0": argument})["names"]["f"]["body"]
+            found[letter] = {"body": body, "count": 1, "bare": False}
+    return found
 
 
 @cache
@@ -121,7 +152,6 @@ def vocabulary() -> dict[str, Any]:
         "synonyms": synonyms(),
         "greek": sorted(GREEK),
         "characters": {x: " ".join(raw.text for raw in scan(x)) for x in _CHARACTERS},
-        "modules": MODULES,
         "largestPower": LARGEST_POWER,
         "verdicts": [marks.CORRECT, marks.NOT_YET, marks.UNREADABLE, marks.UNDECIDED],
         "words": hints.HINTS | numbers.WORDS | formulas.WORDS,

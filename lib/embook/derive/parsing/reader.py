@@ -298,7 +298,8 @@ class Reader:
             if sets and any(depends(earlier, each) for earlier in terms for each in sets):
                 raise _unclear_bar(part.span)
             for end in ends:
-                _require_outside(end, term, part.span, is_next=end is trailing)
+                is_next = end is trailing and not self.scope.sums_end_at_signs
+                _require_outside(end, term, part.span, is_next)
             trailing = factors[-1]
             ends += [trailing] if trailing.open_over else []
             terms.append(-term if signs.count("-") % 2 else term)

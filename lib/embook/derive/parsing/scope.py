@@ -45,6 +45,8 @@ class Scope:
     ) -> None:
         self.macros = read_macros(macros)
         self.free_indices = free_indices
+        #: Whether a term that lacks a sum's index is taken to be outside it, and not refused.
+        self.sums_end_at_signs = False
         self.laws: dict[str, Laws] = {}
         self.forms: list[Any] = []  # further `reader.Form`s, which are tried first
         self._patterns: dict[str, list[Pattern]] = defaultdict(list)

@@ -1,6 +1,6 @@
 // Mark text against the values that came with a question, and name the slip if it is wrong.
 //
-// It asks what derive/slips/hints.py and derive/exercises/numbers.py ask, in the same order.
+// Of a formula it asks what derive/slips/hints.py asks, in the same order.
 window.embookMarker = (question) => {
   const { words, verdicts, tolerance, nearly } = question.vocabulary;
   const [CORRECT, NOT_YET, UNREADABLE, UNDECIDED] = verdicts;
@@ -26,23 +26,14 @@ window.embookMarker = (question) => {
     return Boolean(one[at] && other[at]) && close(one, other.map((x) => (x * one[at]) / other[at]));
   }
 
+  // The first case is the right answer, and the others are slips.
   function markNumber(node) {
-    const { wanted, margins } = sealed;
     const found = flat(embookFormulas(question.formulas)({})(node));
-    const near = (change, margin = margins[0]) =>
-      found.every((x, k) => Math.abs(change(x) - wanted[k]) <= margin[k]);
-    const { digits, figures, factors } = question;
+    const count = sealed[0].values.length;
     if (!found.every(Number.isFinite)) return [UNDECIDED, say("nothing")];
-    if (found.length !== wanted.length) return [NOT_YET, say("count", wanted.length, found.length)];
-    if (near((x) => x)) return [CORRECT, say(digits ? "figures" : "exactly", figures)];
-    const slips = {
-      [digits ? "rough" : "near"]: near((x) => x, margins[1]),
-      sign: near((x) => -x),
-      factor: factors.some((k) => near((x) => x * k) || near((x) => x / k)),
-      inverted: near((x) => 1 / x),
-      other: true,
-    };
-    return [NOT_YET, say(Object.keys(slips).find((kind) => slips[kind]), figures)];
+    if (found.length !== count) return [NOT_YET, say("count", count, found.length)];
+    const fits = ({ values, margins }) => found.every((x, k) => Math.abs(x - values[k]) <= margins[k]);
+    return sealed.find(fits)?.mark ?? [NOT_YET, say("other")];
   }
 
   // The formula with one part changed, in each way that can be done.
@@ -166,8 +157,11 @@ window.embookMarker = (question) => {
     const described = (sizes) => (same(sizes, [1, 1]) ? "a single number" : `a ${sizes.map(said).join(" × ")} array`);
     if (!same(shape(node), question.shape)) return [NOT_YET, say("shape", described(shape(node)), described(question.shape))];
     const used = question.names.filter((name) => parts(node).some((x) => x[0] === "symbol" && x[1] === name.key));
-    // The second table, if there is one, has the other parameters at their updates.
-    const tables = sealed.filter(({ updates }) => !updates || used.some((name) => updates.includes(name.key)));
+    // One table may have symbols at the numbers that the page set them to.
+    const set = sealed.find(({ without }) => without && !used.some((name) => name.holds.some((key) => without.includes(key))));
+    if (set && markAgainst(set, reindexed(node), used)[0] === CORRECT) return [CORRECT, set.said];
+    // Another may have the other parameters at their updates.
+    const tables = sealed.filter(({ updates, without }) => !without && (!updates || used.some((name) => updates.includes(name.key))));
     const marks = tables.map((table) => markAgainst(table, reindexed(node), used));
     return marks.find(([verdict]) => verdict === CORRECT) ?? marks.at(-1);
   }

@@ -3,7 +3,8 @@
 // It follows the conventions of the Python parser, whose tables come in question.vocabulary, for
 // arithmetic, functions, sums, products and matrix algebra. The text is never run or shown as markup.
 window.embookReader = (question) => {
-  const { functions, synonyms, characters, greek, modules, largestPower } = question.vocabulary;
+  const functions = { ...question.vocabulary.functions, ...question.functions };
+  const { synonyms, characters, greek, largestPower } = question.vocabulary;
   const { inputs, indices } = question.formulas;
   const names = question.names ?? [];
   const letters = { ...question.letters };
@@ -11,6 +12,8 @@ window.embookReader = (question) => {
   const CLOSERS = new Map(Object.entries({ "(": ")", "[": "]", "{": "}", "\\{": "\\}", "|": "|" }));
   const ACCENTS = { "\u0302": "\\hat", "\u0303": "\\tilde", "\u0304": "\\bar", "\u0305": "\\bar" };
   const OPERATORS = { sum: "sum", Sum: "sum", prod: "product", product: "product", Product: "product" };
+
+  const OVER = synonyms["\\over"];
 
   const fail = (problem) => {
     throw new SyntaxError(problem);
@@ -46,7 +49,7 @@ window.embookReader = (question) => {
       if (!/^[A-Za-z]/.test(token)) return entry(SIGNS, token) ?? (isNumber(token) ? token : latexTokens(token));
       for (let count = parts.length; count > 0; count--) {
         const word = parts.slice(0, count).join("_");
-        if (names.some((name) => name.words.includes(word))) return [word, ...subscript(parts.slice(count))];
+        if (!greek.includes(word) && names.some((name) => name.words.includes(word))) return [word, ...subscript(parts.slice(count))];
       }
       const [word] = parts;
       const isDeclared = (letter) => names.some((name) => name.letter === letter);
@@ -241,8 +244,8 @@ window.embookReader = (question) => {
       const written = scripts();
       const candidates = names.flatMap((name) => {
         if (name.words.includes(head)) return { name, own: {}, more: [] };
-        const own = parser(latexTokens(name.latex), false).outline();
-        return own.head === head ? { name, own, more: own.more } : [];
+        const outlines = [name.latex, ...name.aliases].map((x) => parser(latexTokens(x), false).outline());
+        return outlines.filter((own) => own.head === head).map((own) => ({ name, own, more: own.more }));
       });
       const isIndexed = !written.sub && peek() === "[" && candidates.some(({ name }) => name.axes.length);
       while (isIndexed && peek() === "[") written.sub = [...(written.sub ?? []), ",", ...enclosed()];
@@ -441,8 +444,7 @@ window.embookReader = (question) => {
         while (peek() === "+" || peek() === "-") isNegated ^= take() === "-";
         const open = trailing;
         const node = product(run());
-        const isTotal = parts(node).some((x) => x[0] === "sum" || (open && open.some((key) => same(x, indices[key]))));
-        if (open && (!isTotal || free(node).some((key) => open.includes(key)))) {
+        if (open && free(node).some((key) => open.includes(key))) {
           fail("It is not clear whether a term is inside the sum before it. Use brackets.");
         }
         terms.push(isNegated ? ["neg", node] : node);
@@ -451,6 +453,9 @@ window.embookReader = (question) => {
     }
 
     function whole() {
+      let open = 0;
+      const bar = tokens.findIndex((x) => ((open += "([{".includes(x) - ")]}".includes(x)), x === OVER && !open));
+      if (bar >= 0) return ["div", within(tokens.slice(0, bar)).whole(), within(tokens.slice(bar + 1)).whole()];
       const node = sum();
       return at < tokens.length ? unexpected() : node;
     }
@@ -482,8 +487,12 @@ window.embookReader = (question) => {
 
   function read(typed) {
     if (typed.length > MOST_CHARACTERS) fail(`At most ${MOST_CHARACTERS} characters are read.`);
-    const [, rest, percent] = typed.trim().match(/^(.*?)(\\?%)?$/s);
-    const text = rightSide(rest.replace(new RegExp(modules, "g"), "")).replace(/^[\s$]+|[\s$]+$/g, "");
+    const respelt = question.respellings.reduce(
+      (text, [pattern, replacement, when]) => (RegExp(when).test(text) ? text.replace(RegExp(pattern, "g"), replacement) : text),
+      typed,
+    );
+    const [, rest, percent] = respelt.trim().match(/^(.*?)(\\?%)?$/s);
+    const text = rightSide(rest).replace(/^[\s$]+|[\s$]+$/g, "");
     const plain = isPlain(text);
     const node = parser(tokensOf(text, plain), plain).column();
     shape(node);
