@@ -1,24 +1,18 @@
 """Several columns, binomials and hidden chains beside their peers. Sections for run.py."""
 
-import logging
-import shutil
-import subprocess
-import tempfile
 import tracemalloc
 import warnings
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from peers import HERE, Rows, Timing, UnavailableError, agreement, disagreements, in_r, shown, timed
+from peers import Rows, Timing, UnavailableError, agreement, disagreements, in_r, shown, timed
 
 import embook as em
 
-ROWS, STEPS, STARTS = 200_000, 1_000_000, 30
+ROWS, STEPS = 200_000, 1_000_000
 _rng = np.random.default_rng(0)
 _roots = np.eye(8) + _rng.normal(size=(5, 8, 8)) / 4
 CLOUDS = {
@@ -28,9 +22,6 @@ CLOUDS = {
 }
 CHAIN = {"initial": [1 / 3] * 3, "transitions": 0.85 * np.eye(3) + 0.05, "rates": [3, 10, 20]}
 COINS = {"weights": [0.3, 0.7], "probabilities": [0.2, 0.6]}
-# For each series of maxima.R, the family and the number of states.
-SERIES = [("geyser", "Normal", 4), ("nile", "Normal", 3), ("lynx", "Normal", 4)]
-SERIES += [("discoveries", "Poisson", 3), ("coal", "Poisson", 3), ("drivers", "Poisson", 4)]
 
 
 def clouds(n: int) -> Any:
@@ -90,7 +81,9 @@ def larger_iterations() -> Rows:
     except UnavailableError as why:
         yield [work, shown(ours.seconds), f"scikit-learn {why}", "", ""]
     else:
-        gain = _gain("scikit-learn", ours.value, theirs.value)
+        gain = f"{ours.value - theirs.value:.3f}"
+        if ours.value < theirs.value - 1e-3:
+            disagreements.append("scikit-learn found a higher maximum")
         yield [work, *_beside(ours, "scikit-learn, ten starts", theirs), f"higher by {gain}"]
 
 
@@ -114,62 +107,6 @@ def larger_scaling() -> Rows:
             memory.append(f"{tracemalloc.get_traced_memory()[1] / y.nbytes:.1f}×")
             tracemalloc.stop()
         yield [name, f"{n:,}", *map(shown, seconds), f"{seconds[1] / seconds[0]:.1f}×", *memory]
-
-
-def larger_maxima() -> Rows:
-    """A default fit against the best of a peer's 30 starts, on data that the book does not use"""
-    yield ["Data", "Model", "embook", "Peer", "Its best", "Its best sound", "embook's gain"]
-    with tempfile.TemporaryDirectory() as folder:
-        command = ["Rscript", str(HERE / "maxima.R"), folder, str(STARTS)]
-        if not shutil.which("Rscript") or subprocess.run(command).returncode:
-            yield ["missing: R with mclust, flexmix, MASS and boot", *[""] * 6]
-            return
-        yield from maxima_in(Path(folder))
-
-
-def maxima_in(folder: Path) -> Rows:
-    for path in sorted(folder.glob("*-*-*.csv")):
-        name, kind, count = path.stem.split("-")
-        y = pd.read_csv(folder / f"{name}.csv")
-        if kind == "binomial":
-            given = {key: y.pop(key) for key in ("trials", "weights") if key in y}
-            model = em.BinomialMixture(y, components=int(count), **given)
-        else:
-            model = em.MultivariateNormalMixture(y, int(count), kind)
-        ends = [
-            (end[0], model.m_step(end[1:].reshape(len(y), -1)))
-            for end in np.loadtxt(path, delimiter=",", ndmin=2)
-        ]
-        yield _contest(
-            name, f"{count} {kind}", model, "flexmix" if kind == "binomial" else "mclust", ends
-        )
-    for name, family, states in SERIES if find_spec("hmmlearn") else ():
-        y = pd.read_csv(folder / f"{name}.csv").to_numpy()
-        model = em.HiddenMarkov(y, getattr(em.families, family), states)
-        ends = [end for seed in range(STARTS) for end in _hmmlearn_end(y, family, states, seed)]
-        yield _contest(name, f"{states} {family} states", model, "hmmlearn", ends)
-
-
-def _contest(
-    name: str, title: str, model: Any, peer: str, ends: list[tuple[float, Any]]
-) -> list[str]:
-    """An end is sound by the rules that embook holds its own to."""
-    with warnings.catch_warnings(action="ignore"):
-        ours = model.fit().loglik
-        sound = max(
-            loglik
-            for loglik, params in ends
-            if not (model.why_collapsed(params) or model.why_flawed(params))
-        )
-    values = ours, max(loglik for loglik, _ in ends), sound
-    first, *rest = (f"{value:.3f}" for value in values)
-    return [name, title, first, peer, *rest, _gain(f"{peer} on {name}", ours, sound)]
-
-
-def _gain(peer: str, ours: float, theirs: float) -> str:
-    if ours < theirs - 1e-3:
-        disagreements.append(f"{peer} found a higher maximum")
-    return f"{ours - theirs:.3f}".replace("-0.000", "0.000")
 
 
 def _beside(ours: Timing, peer: str, theirs: Timing) -> list[str]:
@@ -217,22 +154,3 @@ def _hmmlearn_steps(y: Any, start: Any, count: int) -> Timing:
 
     seconds, fit = timed(run)
     return Timing(seconds, fit.score(y[:, None]))
-
-
-def _hmmlearn_end(y: Any, family: str, states: int, seed: int) -> list[tuple[float, Any]]:
-    """Where one of its own starts ends, with no prior on the variances; or nothing, if it fails."""
-    from hmmlearn.hmm import GaussianHMM, PoissonHMM
-
-    logging.getLogger("hmmlearn").setLevel(logging.ERROR)
-    kind = PoissonHMM if family == "Poisson" else partial(GaussianHMM, covars_prior=0)
-    peer = kind(states, n_iter=200, tol=1e-4, random_state=seed, implementation="scaling")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            loglik = peer.fit(y).score(y)
-    except ValueError:
-        return []
-    if family == "Poisson":
-        own = {"rates": peer.lambdas_.ravel()}
-    else:
-        own = {"means": peer.means_.ravel(), "sds": np.sqrt(peer.covars_.ravel())}
-    return [(loglik, {"initial": peer.startprob_, "transitions": peer.transmat_, **own})]

@@ -14,8 +14,7 @@ from unittest.mock import patch
 import numpy as np
 from first_fits import gaps, million
 from formulas import formulas
-from held_out import held_out
-from larger_models import larger_iterations, larger_maxima, larger_scaling
+from larger_models import larger_iterations, larger_scaling
 from peers import (
     PATIENCE,
     Rows,
@@ -31,6 +30,7 @@ from peers import (
     timed,
 )
 from reading import reading
+from recovery import labelled_recovery, simulated_recovery
 from waiting import auto, startup, warm_up
 
 import embook as em
@@ -225,7 +225,7 @@ def _processor() -> str:
 SECTIONS = [iterations, defaults, bootstrap, squarem, scaling, startup, auto, reading, formulas]
 SECTIONS += [larger_iterations, larger_scaling, million, gaps]
 # These take minutes and time nothing, so they run only when they are named.
-ON_REQUEST = [held_out, larger_maxima]
+ON_REQUEST = [simulated_recovery, labelled_recovery]
 
 
 def main(chosen: list[str]) -> int:

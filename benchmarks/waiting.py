@@ -12,7 +12,8 @@ import numpy as np
 from peers import Rows, Timing, disagreements, shown, timed
 
 import embook as em
-from embook.fitting.driver import fit_quietly, planned
+from embook.fitting.driver import fit_quietly
+from embook.fitting.plan import planned
 
 # Two normals with unit variances, and these distances between their means.
 CLEAR, OVERLAPPING = 6, 2

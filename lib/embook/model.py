@@ -15,10 +15,11 @@ from embook.core.layout import Values
 from embook.core.new_rows import matched_columns
 from embook.errors import InputError
 from embook.fit import Fit
-from embook.fitting.culprits import explaining, with_findings
-from embook.fitting.driver import fit_quietly, planned
+from embook.fitting.driver import fit_quietly
 from embook.fitting.loop import Run
 from embook.fitting.methods import MethodLike
+from embook.fitting.plan import planned
+from embook.fitting.problem_rows import explaining, with_findings
 from embook.fitting.result import emit
 from embook.fitting.stop import Reason, Rule
 

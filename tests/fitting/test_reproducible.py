@@ -12,7 +12,8 @@ import pytest
 
 import embook as em
 from embook.core.sketch import sketch
-from embook.fitting.driver import fit_quietly, planned
+from embook.fitting.driver import fit_quietly
+from embook.fitting.plan import planned
 from embook.publish.running.arithmetic import plainer
 
 pytestmark = pytest.mark.filterwarnings("ignore::embook.EmbookWarning")

@@ -142,5 +142,7 @@ def test_equal_components_are_pointed_out(waiting):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_it_finds_a_small_bump_on_the_shoulder_of_a_large_one(waiting, seed):
-    assert em.NormalMixture(waiting, 3).fit(seed=seed).loglik == pytest.approx(-1031.5402, abs=1e-4)
+def test_it_finds_a_small_bump_on_the_shoulder_of_a_large_one_and_passes_it_over(waiting, seed):
+    fit = em.NormalMixture(waiting, 3).fit(seed=seed)
+    assert max(fit.search.passed_over) == pytest.approx(-1031.5402, abs=1e-4)
+    assert fit.loglik == pytest.approx(-1031.6347, abs=1e-4)

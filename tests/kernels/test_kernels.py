@@ -12,9 +12,10 @@ from hypothesis import strategies as st
 
 import embook as em
 from embook.fitting.batch import climb, run_all
-from embook.fitting.driver import fit_quietly, planned
+from embook.fitting.driver import fit_quietly
 from embook.fitting.loop import Run, Schedule
-from embook.fitting.starts import proposed
+from embook.fitting.plan import planned
+from embook.fitting.search.starts import proposed
 from embook.fitting.surface import Surface
 from embook.kernels.elementary import exp_nonpositive, log_at_least_one
 

@@ -52,6 +52,7 @@ class Report:
         return "\n\n".join([*parts, "\n".join(summary)])
 
     def _choice(self, selection: Selection) -> str:
+        lowest = selection.table[self.criterion].idxmin()
         table = selection.table.drop(columns="note").reset_index()
         return "\n".join(
             [
@@ -61,7 +62,7 @@ class Report:
                     for k, note in selection.table["note"].items()
                     if note
                 ),
-                f"{self.criterion.upper()} is lowest with {selection.components}.",
+                f"{self.criterion.upper()} is lowest with {lowest}.",
             ]
         )
 
@@ -101,6 +102,9 @@ class Report:
                 "other_maxima": [
                     {"loglik": v, "starts": n} for v, n in search.other_maxima.items()
                 ],
+                "passed_over": [{"loglik": v, "starts": n} for v, n in search.passed_over.items()],
+                "highest": search.highest,
+                "rival": search.rival,
                 "failures": [{"reason": why, "starts": n} for why, n in search.failures.items()],
             }
         if self.selection is not None:

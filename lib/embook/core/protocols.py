@@ -97,6 +97,13 @@ class Degenerates(Protocol):
         """What to try instead, such as ``"fewer components"``."""
 
 
+class Discounts(Protocol):
+    """Has peaks that can be high by chance. The search ranks them by height less a discount."""
+
+    def peak_discount(self, params: Params) -> float:
+        """The log-likelihood that rests on components which are narrow on few rows."""
+
+
 class Units(NamedTuple):
     """Data in standard units. Each parameter is then ``scale * standard + origin``.
 

@@ -161,6 +161,10 @@ class Family(ABC):
             return "a component collapsed onto a single value"
         return None
 
+    def discounts(self, params: Params, sizes: Array) -> Array:
+        """For components with so many rows: the log-likelihood that each may owe to chance."""
+        return np.zeros(len(sizes))
+
     def why_flawed(self, mixture: Any, params: Params) -> str | None:
         own = sum(np.size(params[name][0]) for name in params if name != "weights")
         unbounded = own > 1 and not (self.shared or mixture.observed_data.are_counts)

@@ -10,14 +10,12 @@ from embook.core import space, ties
 from embook.core.data import Data
 from embook.core.protocols import Kernel, Units
 from embook.errors import InputError
-from embook.families import partitions
+from embook.families import discount, partitions
 from embook.families.base import COLLAPSED_SPREAD, Family
 from embook.kernels.runner import MixtureKernel
 
 LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 _COLLAPSED = "a component collapsed onto rows that it fits exactly"
-# A spike is a component with few rows, far narrower than another that covers those rows.
-_SPIKE_ROWS_PER_PARAMETER, SPIKE_SD_RATIO, SPIKE_COVER_SDS = 5, 0.1, 3
 # For a bump: the rough steps, the centres tried, and its least share of the widest component's SD.
 _ROUGH_STEPS, _CENTRES, _NARROWEST = 5, 40, 0.08
 
@@ -127,17 +125,11 @@ class Normal(Family):
         least = COLLAPSED_SPREAD * data.derived(_spread)
         return _COLLAPSED if params["sds"].min() < least else None
 
-    def why_flawed(self, mixture: Any, params: Params) -> str | None:
-        if (flaw := super().why_flawed(mixture, params)) or self.equal_variance:
-            return flaw
-        sds, own = params["sds"], 1 + np.size(params.get("coefs", [0])[0])
-        for j in np.flatnonzero(mixture.n * params["weights"] < _SPIKE_ROWS_PER_PARAMETER * own):
-            rows = mixture.stand_in()[0]
-            members = rows.weights * mixture.with_data(rows).e_step(params)[:, j]
-            distances = members @ np.abs(self.residuals_in(rows, params)) / members.sum()
-            if ((sds[j] < SPIKE_SD_RATIO * sds) & (distances < SPIKE_COVER_SDS * sds)).any():
-                return "a component is a spike on a few rows inside another"
-        return None
+    def discounts(self, params: Params, sizes: Array) -> Array:
+        if self.equal_variance:
+            return np.zeros(len(sizes))
+        coefficients = np.shape(params["coefs"])[1] if "coefs" in params else 1
+        return discount.discounts(params["sds"][:, None, None] ** 2, sizes, coefficients + 1)
 
 
 def checked_scale(data: Data, scale: float) -> float:

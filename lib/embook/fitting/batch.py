@@ -13,16 +13,19 @@ from embook.core.contract import stands
 from embook.core.data import Data
 from embook.core.protocols import Sweeps
 from embook.errors import AscentError, FitError
-from embook.fitting.abreast import Field, sweeps_for
 from embook.fitting.diagnosis import steps_respect_held
 from embook.fitting.loop import FELL, Run, Schedule, iterate
 from embook.fitting.methods import EM, Direct, Newton, Squarem
 from embook.fitting.stop import Reason
 from embook.fitting.surface import COMPILE_ABOVE, EMPTIED, ENTRY_SECONDS, Surface, Thrifty
+from embook.fitting.vectorised import VectorisedRuns, sweeps_for
 
 # Python's overhead in one step of one run, and the steps in a typical run.
 _STEP_SECONDS = 1.5e-4
 _SQUAREM_STEPS, _OTHER_STEPS = 60, 200
+# A job of small runs is compiled if it gains this much. What is on disk or loaded plays no part,
+# so that it gives the same bits whatever was run before it.
+_LEAST_GAIN_SECONDS = 3
 # For a kernel that does not say what it costs.
 _COMPILE_SECONDS = 5
 # With more rows than this, a sweep takes long enough to hide Python's overhead, and Ctrl-C gets
@@ -38,38 +41,34 @@ class Runner(Protocol):
         self, surface: Surface, starts: Array, schedule: Schedule, frequencies: Array | None
     ) -> list[Run]: ...
 
-    def runs_repay(self, seconds: float, tallied: bool) -> bool:
-        """Whether saving this much time is worth any wait, with earlier jobs' if `tallied`."""
+    @property
+    def runs_loaded(self) -> bool:
+        """Whether the compiled runs can be used with no wait."""
 
 
-def worth_compiling(
-    surface: Surface, schedule: Schedule, runs: int, together: int = 1, *, tallied: bool = False
-) -> bool:
+def worth_compiling(surface: Surface, schedule: Schedule, runs: int, together: int = 1) -> bool:
     """Whether to compile for a job of this many runs, which could go `together` at a time."""
     if not (kernel := surface.kernel) or schedule.method.in_user_units:
         return False
     steps = runs * (_SQUAREM_STEPS if isinstance(schedule.method, Squarem) else _OTHER_STEPS)
     overhead = _STEP_SECONDS / (together if sweeps_for(surface, schedule) else 1)
     seconds = steps * (overhead + ENTRY_SECONDS * kernel.work)
-    if whole := runner(surface, schedule):
-        return whole.runs_repay(seconds, tallied)
+    if runner(surface, schedule):
+        return seconds >= _LEAST_GAIN_SECONDS
     # On large data a thrifty sweep decides for itself as the work goes on.
     decides = isinstance(kernel, Thrifty) and kernel.work >= COMPILE_ABOVE
     return not decides and seconds >= _COMPILE_SECONDS
 
 
-def starts_compiled(
-    surface: Surface, schedule: Schedule, runs: int, together: int, *, exact: bool
-) -> bool:
+def starts_compiled(surface: Surface, *, sketched: bool) -> bool:
     """Whether to try starts in compiled code.
 
-    A large sample changes over as its fits add up. For any other the answer depends only on its
-    size, so that a page prints the same account of a search whatever ran before it.
+    A kernel that makes whole runs is quick enough in NumPy, so nobody waits for it. A small sample
+    never uses it, and so gives the same bits whatever was run before.
     """
-    if not isinstance(kernel := surface.kernel, Runner):
-        return kernel is not None and kernel.work >= COMPILE_ABOVE
-    usable = not exact and runner(surface, schedule)
-    return bool(usable) and worth_compiling(surface, schedule, runs, together, tallied=True)
+    if isinstance(kernel := surface.kernel, Runner):
+        return sketched and kernel.runs_loaded and surface.data.rows <= _COMPILED_LOOP_ROWS
+    return kernel is not None and kernel.work >= COMPILE_ABOVE
 
 
 def runner(surface: Surface, schedule: Schedule) -> Runner | None:
@@ -99,7 +98,7 @@ def run_all(
     sweeps = sweeps_for(surface, schedule) if surface.data.rows <= _COMPILED_LOOP_ROWS else None
     if not sweeps or compiled or not (trusted or _agree(surface, sweeps, starts)):
         return [one_by_one(i) for i in range(len(starts))]
-    runs = Field(surface, sweeps, starts, times).run(schedule)
+    runs = VectorisedRuns(surface, sweeps, starts, times).run(schedule)
     # The loop can say what is wrong with a reader's step.
     unclear = () if trusted else (FELL, EMPTIED)
     return [one_by_one(i) if run.failure in unclear else run for i, run in enumerate(runs)]
@@ -121,7 +120,7 @@ def _run(
 
 
 def _agree(surface: Surface, sweeps: Sweeps, starts: Array) -> bool:
-    """Whether a step abreast is the model's step. A reader's may tie its components together."""
+    """Whether a vectorised step is the model's step. A reader's may tie its components together."""
     with np.errstate(all="ignore"), suppress(ValueError, IndexError):
         if some := [*islice((start for start in starts if surface.at(start).sound), 2)]:
             together = sweeps.sweep_all(np.array(some), None)[1]

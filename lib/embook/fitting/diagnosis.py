@@ -2,12 +2,13 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from embook._typing import Array
 from embook.core import calculus
-from embook.core.protocols import Flaw
+from embook.core.protocols import Discounts, Flaw
 from embook.errors import DegenerateError, FitError
 from embook.fitting.loop import Schedule, iterate
 from embook.fitting.methods import EM, STEADY_SQUAREM, Method
@@ -36,18 +37,38 @@ def pinned(surface: Surface, vector: Array) -> tuple[Surface, Array, Array]:
             with np.errstate(all="ignore"):
                 height = surface.height(moved := layout.holding(trial).imposed(vector))
             no_lower = surface.keeps_level(height, level, QUIET)
-            if no_lower or abs(vector[i] - bound[i]) < 1e-12 * np.isnan(level):
+            # With no likelihood to go by, an entry must be on its bound already.
+            if no_lower or (np.isnan(level) and abs(vector[i] - bound[i]) < 1e-12):
                 held, vector, level = trial, moved, height
     return replace(surface, layout=layout.holding(held)), vector, ~np.isnan(held)
 
 
 def flaw(surface: Surface, vector: Array) -> Flaw | None:
-    return surface.judge.why_flawed(surface.layout.unflatten(vector)) if surface.judge else None
+    return (
+        surface.degeneracy.why_flawed(surface.layout.unflatten(vector))
+        if surface.degeneracy
+        else None
+    )
 
 
 def unidentified(surface: Surface, vector: Array) -> str | None:
-    judge = surface.judge
-    return judge.why_unidentified(surface.layout.unflatten(vector)) if judge else None
+    model = surface.degeneracy
+    return model.why_unidentified(surface.layout.unflatten(vector)) if model else None
+
+
+def is_discounted(surface: Surface) -> bool:
+    """Whether peaks are discounted. A spread that the user holds is not narrow by chance."""
+    layout = surface.layout
+    if not hasattr(surface.model, "peak_discount"):
+        return False
+    return not layout.holds or bool(np.isnan(layout.held[layout.is_scale]).all())
+
+
+def discount(surface: Surface, vector: Array) -> float:
+    """The log-likelihood that rests on components which are narrow on few rows."""
+    if not is_discounted(surface):
+        return 0.0
+    return cast(Discounts, surface.model).peak_discount(surface.layout.unflatten(vector))
 
 
 def slope(surface: Surface, vector: Array) -> float:

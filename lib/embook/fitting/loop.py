@@ -79,9 +79,8 @@ def _require_sound(point: Point, iteration: int) -> None:
     if surface.has_likelihood and not np.isfinite(point.height):
         cause = f"the log-likelihood is {point.height}"
         if np.isnan(point.height):
-            cause = (
-                f"{surface.name_of('log_density')}{' or the prior' * surface.has_prior} gave NaN"
-            )
+            source = surface.name_of("log_density")
+            cause = f"{source} or the prior gave NaN" if surface.has_prior else f"{source} gave NaN"
         elif not iteration:
             cause = "the data are impossible at the start"
         raise FitError(f"{when}{cause}, {surface.describe(point.vector)}", cause=cause)

@@ -300,9 +300,15 @@ class Direct(Newton):
 
 MethodLike: TypeAlias = str | Method | Update
 
-_BY_NAME: dict[str, Method] = {"em": EM(), "squarem": Squarem(), "px-em": PXEM()}
-_BY_NAME |= {"newton": Newton(), "scoring": Scoring(), "cavi": _CoordinateAscent()}
-_BY_NAME |= {"mcem": MonteCarlo()}
+_BY_NAME: dict[str, Method] = {
+    "em": EM(),
+    "squarem": Squarem(),
+    "px-em": PXEM(),
+    "newton": Newton(),
+    "scoring": Scoring(),
+    "cavi": _CoordinateAscent(),
+    "mcem": MonteCarlo(),
+}
 
 
 def resolve(method: MethodLike) -> Method:

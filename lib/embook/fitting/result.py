@@ -2,43 +2,19 @@
 
 import warnings
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from embook._typing import Array, Params
 from embook.core.contract import has
-from embook.core.layout import Layout
 from embook.core.protocols import Components
 from embook.errors import EmbookWarning
-from embook.fitting.loop import Run, Schedule
-from embook.fitting.methods import STEADY_SQUAREM
+from embook.fitting.loop import Run
+from embook.fitting.plan import Plan
 from embook.fitting.search import Search
-from embook.fitting.stop import Reason, settled
-from embook.fitting.surface import Surface
-
-
-class Plan(NamedTuple):
-    """The arguments of ``fit``, checked. The start is flat and in the user's units."""
-
-    start: Array | None
-    schedule: Schedule
-    starts: int
-    seed: int
-    layout: Layout
-    #: Whether the search decides how many starts to make. `starts` is then only an estimate.
-    open_ended: bool = False
-
-    @property
-    def final(self) -> Schedule:
-        """How peaks are run to the end when they must be compared."""
-        rule = self.schedule.stop
-        return Schedule(STEADY_SQUAREM, settled() if rule.on else rule, self.schedule.max_iter)
-
-    def surface(self, model: Any, *, standard: bool = False) -> Surface:
-        as_given = self.schedule.method.in_user_units and not standard
-        return Surface.of(model, self.layout, as_given, self.seed)
+from embook.fitting.stop import Reason
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -15,8 +15,18 @@ from embook._limits import MAX_ITERATIONS, whole_number
 from embook._typing import Params
 from embook.errors import InputError
 
-__all__ = ["Reason", "Rule", "after", "l1", "l2", "loglik", "relative", "settled", "squared_l2"]
-__all__ += ["repeated"]
+__all__ = [
+    "Reason",
+    "Rule",
+    "after",
+    "l1",
+    "l2",
+    "loglik",
+    "relative",
+    "repeated",
+    "settled",
+    "squared_l2",
+]
 
 _Measured: TypeAlias = Sequence[str] | Callable[[Params], Any] | None
 

@@ -55,6 +55,7 @@ class Surface:
     seed: int
     has_likelihood: bool
     has_prior: bool
+    #: Kept, because to test for a protocol at every point would be slow.
     degenerates: bool
     sweep: Callable[[Array], tuple[float, Array]] | None = None
     evaluations: int = 0
@@ -78,14 +79,21 @@ class Surface:
                     matrix[places, column] = scale(unit) if callable(scale) else scale * unit
                 offset[places] = units.origins.get(name, 0)
             model, shift = model.with_data(units.data), units.shift
-        known = has(model, "log_density", "loglik"), has(model, "log_prior")
         return cls(
-            model, layout, matrix, offset, shift, seed, *known, isinstance(model, Degenerates)
+            model,
+            layout,
+            matrix,
+            offset,
+            shift,
+            seed,
+            has_likelihood=has(model, "log_density", "loglik"),
+            has_prior=has(model, "log_prior"),
+            degenerates=isinstance(model, Degenerates),
         )
 
     @property
-    def judge(self) -> Degenerates | None:
-        """The model, if it has this protocol. To ask at every point would be slow."""
+    def degeneracy(self) -> Degenerates | None:
+        """The model, if it can say when an estimate is degenerate."""
         return cast(Degenerates, self.model) if self.degenerates else None
 
     @property
@@ -269,9 +277,9 @@ class Point:
             return _raised_by_reader(self.error)
         surface, layout, vector = self.surface, self.surface.layout, self.vector
         inside = layout.contains(vector)
-        if surface.judge:
+        if surface.degeneracy:
             bounded = inside or ((layout.lower <= vector) & (vector <= layout.upper)).all()
-            if bounded and (cause := surface.judge.why_collapsed(self.params)):
+            if bounded and (cause := surface.degeneracy.why_collapsed(self.params)):
                 return DegenerateError(cause)
             if not inside and (not np.isfinite(vector).all() or (vector == layout.lower).any()):
                 return DegenerateError(EMPTIED)

@@ -110,7 +110,7 @@ def _mark_superfluous(
         flaw = diagnosis.flaw(surface, vector)
         return bool(diagnosis.unidentified(surface, vector) or (flaw and flaw.fatal))
 
-    if surface.labels.count == 1 or not surface.judge:
+    if surface.labels.count == 1 or not surface.degeneracy:
         return False
     if has_spare(estimate):
         return True

@@ -73,7 +73,8 @@ def _from_information(fit: Estimate, method: str) -> StandardErrors:
         exact = all(stands(fit.model, shortcut) for shortcut in _EXACT_ON_BOUNDARY)
         method = "louis" if exact and method == "louis" else "numerical"
         description = _METHODS["observed"][0]
-    caveats += ["The other standard errors treat that parameter as known."] * int(bound.any())
+    if bound.any():
+        caveats.append("The other standard errors treat that parameter as known.")
     with np.errstate(all="ignore"):
         information = surface.information(point, "complete" if method == "sem" else method)
         if method == "sem":
@@ -90,8 +91,10 @@ def _from_information(fit: Estimate, method: str) -> StandardErrors:
     covariance = to_user @ np.linalg.solve(balanced, to_user.T)
     stuck = layout.directions.any(axis=1) & ~surface.layout.directions.any(axis=1)
     unavailable = {layout.labels[i]: ON_BOUNDARY for i in np.flatnonzero(stuck)}
-    description += ", with the prior's curvature" * surface.has_prior
-    description += ", taking the weights as frequencies" * fit.model.observed_data.fractional
+    if surface.has_prior:
+        description += ", with the prior's curvature"
+    if fit.model.observed_data.fractional:
+        description += ", taking the weights as frequencies"
     covariance = (covariance + covariance.T) / 2
     return StandardErrors(layout, fit.vector, covariance, description, unavailable, (*caveats,))
 

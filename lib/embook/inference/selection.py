@@ -16,18 +16,20 @@ from embook._typing import Array, Params
 from embook.core.protocols import Components
 from embook.core.suspects import missing_codes
 from embook.errors import DegenerateError, EmbookError, FitError, InputError
-from embook.fitting import diagnosis, summit
-from embook.fitting.culprits import explaining, with_findings
+from embook.fitting import diagnosis
 from embook.fitting.driver import (
+    begin_search,
     fit_quietly,
-    ladder,
-    planned,
     rough_fit,
     starts_for,
     worth_compiling_for,
 )
-from embook.fitting.result import Plan, emit
-from embook.fitting.rounds import Engine, Level
+from embook.fitting.plan import Plan, planned
+from embook.fitting.problem_rows import explaining, with_findings
+from embook.fitting.result import emit
+from embook.fitting.search.candidates import best_candidate, usable
+from embook.fitting.search.trials import Engine, Trials
+from embook.fitting.surface import Surface
 from embook.inference.bootstrap import redrawn
 from embook.inference.unfitted import unfitted
 
@@ -40,7 +42,7 @@ _MANY_ROWS = 10_000
 class Selection:
     """The outcome of `choose_components`."""
 
-    #: The fit with the lowest value of the criterion.
+    #: The fit with the lowest value of the criterion, once narrow components are discounted.
     best: Any
     #: Its number of components.
     components: int
@@ -92,15 +94,15 @@ def choose_components(
     planned(mixture, starts=starts, seed=seed)
     fits: dict[int, Any] = {}
     rows: dict[int, list[object]] = {}
-    level: Level | None = None
+    trials: Trials | None = None
 
     def add_row(count: int) -> None:
-        nonlocal level
+        nonlocal trials
         try:
             model = mixture.with_components(count)
             plan = planned(model, starts=starts, seed=seed)
-            level = ladder(model, plan, Engine(executor=executor), level)
-            fit = _outrun(model, plan, level, fits, criterion) or _sound_fit(model, plan, level)
+            trials = begin_search(model, plan, Engine(executor=executor), trials)
+            fit = _outrun(model, plan, trials, fits, criterion) or _sound_fit(model, plan, trials)
         except EmbookError as error:
             rows[count] = [np.nan] * 4 + [str(error)]
         else:
@@ -112,9 +114,18 @@ def choose_components(
     table = pd.DataFrame.from_dict(rows, "index", columns=["loglik", *_CRITERIA, "note"])
     if not fits:
         raise FitError(f"No number of components could be fitted. {table['note'].iloc[0]}")
-    chosen = int(table[criterion].idxmin())
+    discounts = pd.Series({count: _discount(fit) for count, fit in fits.items()})
+    chosen, lowest = int((table[criterion] + 2 * discounts).idxmin()), table[criterion].idxmin()
+    caveats: tuple[str, ...] = ()
+    if chosen != lowest:
+        caveats = (
+            f"{criterion.upper()} is lowest with {lowest} components, but only because some are "
+            f"narrow on few rows. With those discounted it is lowest with {chosen}, so that is "
+            "chosen.",
+        )
     best = fits[chosen] = with_findings(fits[chosen])
-    emit((*best.warnings, *(caveats := unfitted(chosen, fits, table))))
+    caveats += unfitted(chosen, fits, table)
+    emit((*best.warnings, *caveats))
     return Selection(best, chosen, fits, table.rename_axis("components"), caveats)
 
 
@@ -165,12 +176,16 @@ def likelihood_ratio_test(
     return LikelihoodRatioTest(statistic, float(p_value), replicates, failures)
 
 
-def _sound_fit(model: Any, plan: Plan, level: Level) -> Any:
+def _discount(fit: Any) -> float:
+    return diagnosis.discount(Surface.of(fit.model, fit.plan.layout, as_given=True), fit.vector)
+
+
+def _sound_fit(model: Any, plan: Plan, trials: Trials) -> Any:
     """If every maximum is degenerate, there is no likelihood to compare, and so no fit."""
-    fit = fit_quietly(model, plan, bulk=level.engine.compiled, level=level)
-    flaw = diagnosis.flaw(level.whole, level.whole.to_standard(fit.vector))
-    peaks = summit.usable(level, count := starts_for(level, plan)).peaks
-    if not any(peak.sound and peak.starts[0] < count for peak in peaks):
+    fit = fit_quietly(model, plan, bulk=trials.engine.compiled, trials=trials)
+    flaw = diagnosis.flaw(trials.whole, trials.whole.to_standard(fit.vector))
+    peaks = usable(trials, count := starts_for(trials, plan)).peaks
+    if not any(peak.sound and peak.first_start < count for peak in peaks):
         flaw = next((peak.flaw for peak in peaks if peak.flaw), flaw)
     if flaw:
         where = f"With {model.components} components"
@@ -178,31 +193,31 @@ def _sound_fit(model: Any, plan: Plan, level: Level) -> Any:
     return fit
 
 
-def _outrun(model: Any, plan: Plan, level: Level, fits: dict[int, Any], criterion: str) -> Any:
+def _outrun(model: Any, plan: Plan, trials: Trials, fits: dict[int, Any], criterion: str) -> Any:
     """A rough fit of a large sample, if that shows that a full one would not be chosen.
 
     A component too many leaves a ridge so flat that EM needs thousands of steps to gain little.
     """
     fewer = fits.get(model.components - 1)
-    if level.exact or level.whole.data.rows <= _MANY_ROWS or fewer is None:
+    if trials.exact or trials.whole.data.rows <= _MANY_ROWS or fewer is None:
         return None
     leader = min(fits.values(), key=lambda fit: getattr(fit, criterion))
     added = plan.layout.free.sum() - leader.plan.layout.free.sum()
     penalty = added * (2 if criterion == "aic" else np.log(model.n))
     # To be chosen it must gain half the penalty in log-likelihood. It is left if it has gained
     # less than half of that.
-    rough = rough_fit(model, plan, level, fewer, penalty / 4)
+    rough = rough_fit(model, plan, trials, fewer, penalty / 4)
     behind = rough and getattr(rough, criterion) - getattr(leader, criterion) > penalty / 2
     return rough if behind else None
 
 
 def _searches(
     larger: Any, null: int, starts: int | None, seed: int, engine: Engine
-) -> Iterator[tuple[Any, Plan, Level]]:
-    level = None
+) -> Iterator[tuple[Any, Plan, Trials]]:
+    trials = None
     for model in (larger.with_components(null), larger):
         plan = planned(model, starts=starts if model.components > 1 else 1, seed=seed)
-        yield model, plan, (level := ladder(model, plan, engine, level))
+        yield model, plan, (trials := begin_search(model, plan, engine, trials))
 
 
 def _simulated(
@@ -219,12 +234,12 @@ def _simulated(
     sample = null.with_data(redrawn(null, params, rng))
     try:
         larger = sample.with_components(components)
-        for _, plan, level in _searches(larger, null.components, starts, seed, engine):
-            count = starts_for(level, plan)
-            top = summit.best(level, count, plan.final)
-            if not (top and summit.usable(level, count).sound_peaks(count)):
+        for _, plan, trials in _searches(larger, null.components, starts, seed, engine):
+            count = starts_for(trials, plan)
+            top = best_candidate(trials, count, plan.final)
+            if not (top and usable(trials, count).sound_peaks(count)):
                 return "every start was degenerate"
-            logliks.append(top.height + level.whole.shift - level.whole.prior(top.vector))
+            logliks.append(top.height + trials.whole.shift - trials.whole.prior(top.vector))
     except InputError:
         return "too few distinct values"
     except FitError:

@@ -15,8 +15,9 @@ from embook.core.contract import Contract
 from embook.core.layout import Values
 from embook.errors import AscentError, FitError, InputError
 from embook.fitting.batch import runner, worth_compiling
-from embook.fitting.driver import fit_quietly, planned, worth_compiling_for
-from embook.fitting.result import Estimate, Plan
+from embook.fitting.driver import fit_quietly, worth_compiling_for
+from embook.fitting.plan import Plan, planned
+from embook.fitting.result import Estimate
 from embook.fitting.surface import Surface
 from embook.inference.information import BOOTSTRAPS, checked_method, standard_errors
 from embook.inference.matching import matched

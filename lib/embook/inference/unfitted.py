@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from embook.errors import InputError
-from embook.fitting.culprits import why_degenerate, why_troubled
-from embook.fitting.driver import planned
+from embook.fitting.plan import planned
+from embook.fitting.problem_rows import why_degenerate, why_troubled
 
 
 def unfitted(chosen: int, fits: Mapping[int, Any], table: pd.DataFrame) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ import os
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from hashlib import sha256
 from pathlib import Path
 
@@ -39,10 +40,14 @@ class Entry:
     @property
     def price(self) -> float:
         """The seconds until it could run."""
-        module = sys.modules.get(f"{__package__}.{self.module}")
-        if getattr(getattr(module, self.function, None), "overloads", None):
+        if self.loaded:
             return 0.0
         return _LOAD_SECONDS if self._on_disk() else self.compile_seconds
+
+    @property
+    def loaded(self) -> bool:
+        module = sys.modules.get(f"{__package__}.{self.module}")
+        return bool(getattr(getattr(module, self.function, None), "overloads", None))
 
     def announce(self) -> None:
         """Call before using it, so that nobody at a terminal waits without knowing why."""
@@ -75,13 +80,15 @@ def switching(entry: Entry, saving: float, plain: Sweep, compiled: Callable[[], 
 
     Nobody knows how long a run will be. Paying once the loss equals the price at most doubles it.
     """
-    sweep, price = plain, entry.price
+    sweep, price = plain, cache(lambda: entry.price)
 
     def thrifty(vector: Array) -> tuple[float, Array]:
         nonlocal sweep
         if sweep is plain:
             entry.forgone += saving
-            if entry.forgone + _SWEEPS_AHEAD * saving >= price:
+            gain = entry.forgone + _SWEEPS_AHEAD * saving
+            # To look on the disk takes longer than a small sweep, so that is left until it matters.
+            if entry.loaded or (gain >= _LOAD_SECONDS and gain >= price()):
                 sweep = compiled()
         return sweep(vector)
 

@@ -123,7 +123,8 @@ def _moments(polynomials: Array, base: int, ys: Array, ws: Array) -> tuple[float
     order = np.roll(np.arange(k), -base)
     log_odds, moments = polynomials[order[1:]] - polynomials[base], np.zeros((k, terms))
     # Fresh arrays for each block would cost as much as the arithmetic.
-    room, ones = np.ones((k + 2 * terms + 1, _ROWS)), np.ones(_ROWS)
+    room, ones = np.empty((k + 2 * terms + 1, _ROWS)), np.ones(_ROWS)
+    room[0] = room[k] = 1
     for first in range(0, len(ys), _ROWS):
         y, w = ys[first : first + _ROWS], ws[first : first + _ROWS]
         block = room[:, : len(y)]

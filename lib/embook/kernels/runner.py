@@ -14,9 +14,6 @@ from embook.kernels import plain
 from embook.kernels.budget import Entry, Sweep, switching
 
 _SWEEPS, _RUNS = Entry("sweeper", "_segments", 7), Entry("runs", "run_some", 14)
-# A job of small runs is compiled if it gains this much. What is on disk or loaded plays no part,
-# so that it gives the same bits whatever was run before it.
-_LEAST_GAIN_SECONDS = 3
 # With no covariates the NumPy sweep is two matrix products, and compiling saves less on each entry.
 _ONE_COLUMN_SECONDS = 2e-9
 
@@ -58,11 +55,9 @@ class MixtureKernel(NamedTuple):
         spreads = vectors[:, k + k * width :] if self.gaussian else 1 / vectors[:, k:]
         return np.asarray(spreads.min(axis=1) < self.least_spread)
 
-    def runs_repay(self, seconds: float, tallied: bool) -> bool:
-        if not tallied:
-            return seconds >= _LEAST_GAIN_SECONDS
-        _RUNS.forgone += seconds
-        return _RUNS.forgone >= _RUNS.price
+    @property
+    def runs_loaded(self) -> bool:
+        return _RUNS.loaded
 
     def run_all(
         self, surface: Surface, starts: Array, schedule: Schedule, times: Array | None

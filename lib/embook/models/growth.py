@@ -11,7 +11,7 @@ import numpy as np
 
 from embook._typing import Array, Params
 from embook.core import ties
-from embook.fitting.starts import ADDED, SPLIT
+from embook.fitting.search.starts import ADDED, SPLIT
 
 # Neighbourhoods come in sizes that differ by this factor, and there are at most so many of each.
 _SIZE_RATIO, _MOST_OF_A_SIZE = 1.6, 48
@@ -78,7 +78,7 @@ def _additions(mixture: Any, params: Params, rng: np.random.Generator) -> list[I
         best, beside = _ranked(mixture, params, members, damping=2)
         outright = members[:, best]
         for _ in range(_STEPS if len(best) else 0):
-            beside = _ranked(mixture, params, beside[:, :_REFINED])[1]
+            beside = _ranked(mixture, params, beside)[1]
     except mixture.step_errors:
         return []
 
@@ -101,17 +101,19 @@ def _additions(mixture: Any, params: Params, rng: np.random.Generator) -> list[I
 
 
 def _ranked(mixture: Any, params: Params, members: Array, damping: int = 1) -> tuple[Array, Array]:
-    """An EM step for every candidate at once: their order by gain, and their shares of the rows."""
+    """An EM step for every candidate at once: their order by gain, and the leaders' shares."""
     family, data = mixture.family, mixture.observed_data
     with np.errstate(all="ignore"):
         counts = data.weights[:, None] * members
         new = {**family.weighted_fit(data, counts), **{k: params[k] for k in family.shared}}
         shares = np.minimum(counts.sum(axis=0) / data.n, 0.9) / damping
         logs = family.log_density(data, new) - mixture.log_density(params)[:, None]
-        odds = shares / (1 - shares) * np.exp(np.clip(logs, -200, 200))
+        odds = np.exp(np.clip(logs, -200, 200, out=logs), out=logs)
+        odds *= shares / (1 - shares)
         gains = data.weights @ np.log(1 + odds) + data.n * np.log(1 - shares)
     best = np.argsort(-gains.round(_GAIN_DECIMALS), kind="stable")[: np.isfinite(gains).sum()]
-    return best, odds[:, best] / (1 + odds[:, best])
+    leading = odds[:, best[:_REFINED]]
+    return best, leading / (1 + leading)
 
 
 def _neighbourhoods(mixture: Any, width: int, rng: np.random.Generator) -> Array:

@@ -351,9 +351,12 @@ class HiddenMarkov(Model):
         return self.mixture.why_collapsed(self.as_mixture(params))
 
     def why_flawed(self, params: Params) -> Flaw | None:
-        table, (posterior, _, _) = self._expected(params)
-        visits = posterior[table.observed_steps].sum(axis=0)
-        return self.mixture.why_flawed(self.as_mixture(params, visits))
+        return self.mixture.why_flawed(self._weighted_by_visits(params))
+
+    def peak_discount(self, params: Params) -> float:
+        if type(self.family).discounts is Family.discounts:
+            return 0.0
+        return self.mixture.peak_discount(self._weighted_by_visits(params))
 
     def why_unidentified(self, params: Params) -> str | None:
         return self.with_data(self.stand_in()[0]).mixture.why_unidentified(self.as_mixture(params))
@@ -384,6 +387,10 @@ class HiddenMarkov(Model):
     @property
     def _is_long(self) -> bool:
         return STEP_WORK * len(self.y) >= COMPILE_ABOVE and stands(self, "compiled_kernel")
+
+    def _weighted_by_visits(self, params: Params) -> Params:
+        table, (posterior, _, _) = self._expected(params)
+        return self.as_mixture(params, posterior[table.observed_steps].sum(axis=0))
 
     def _expected(self, params: Params, merge: bool = True) -> tuple[Self, Any]:
         """The E step, and the model whose rows it counts: this one, or a table of them."""

@@ -27,6 +27,7 @@ from embook.models.stacked import Stacked
 from embook.models.vetting import SOLVER_ERRORS, as_family, ignores_counts, kinds_for, try_out
 
 _EMPTY_ROWS = 1e-3
+_FEW_ROWS_PER_PARAMETER = 5
 _COINCIDENT_LOG_DENSITY = 0.01
 
 
@@ -203,8 +204,19 @@ class Mixture(Model):
     def why_flawed(self, params: Params) -> Flaw | None:
         if self.n * params["weights"].min() < _EMPTY_ROWS:
             return Flaw("a component is empty", fatal=True)
-        reason = self.family.why_flawed(self, params) if self.components > 1 else None
-        return Flaw(reason) if reason else None
+        if self.components == 1:
+            return None
+        if reason := self.family.why_flawed(self, params):
+            return Flaw(reason)
+        if self._has_spike(params):
+            return Flaw("a component is a spike on a few rows inside another")
+        return None
+
+    def peak_discount(self, params: Params) -> float:
+        discounts = self.family.discounts(params, self.n * params["weights"])
+        # Chance seldom gives more than what BIC charges for a component.
+        most = self._parameters_each * np.log(max(self.n, 1)) / 2
+        return float(np.minimum(discounts, most).sum())
 
     def why_unidentified(self, params: Params) -> str | None:
         if self._plainly_apart(params):
@@ -253,6 +265,30 @@ class Mixture(Model):
         # Twice the threshold for all the rows, so that a sketch's verdict would be the same.
         enough = 2 * self.n * _COINCIDENT_LOG_DENSITY**2
         return all(some.weights @ (a - b) ** 2 > enough for a, b in combinations(logs, 2))
+
+    @property
+    def _parameters_each(self) -> float:
+        return self.parameter_layout.size / self.components
+
+    def _has_spike(self, params: Params) -> bool:
+        """Whether a component with few rows has a discount far above what it gains.
+
+        Far above is by more than one for each of its rows. Its gain is over doing without it.
+        """
+        weights, sizes = params["weights"], self.n * params["weights"]
+        excess = self.family.discounts(params, sizes) - sizes
+        few = sizes < _FEW_ROWS_PER_PARAMETER * (self._parameters_each - 1)
+        if not (suspects := few & (excess > 0)).any():
+            return False
+        rows = self._sketch()
+        joint = np.log(weights) + rows.log_components(params)
+        with_all = np.logaddexp.reduce(joint, axis=1)
+        for j in np.flatnonzero(suspects):
+            others = np.logaddexp.reduce(np.delete(joint, j, axis=1), axis=1)
+            without = others - np.log(np.delete(weights, j).sum())
+            if rows.weights @ (with_all - without) < excess[j]:
+                return True
+        return False
 
     def _sketch(self) -> Self:
         return self.with_data(self.stand_in()[0])

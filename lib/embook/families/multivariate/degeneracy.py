@@ -11,7 +11,6 @@ from embook.core.gaps import column_moments, patterns
 from embook.errors import InputError
 from embook.families.base import COLLAPSED_SPREAD
 from embook.families.collinearity import first_determined
-from embook.families.normal import SPIKE_COVER_SDS, SPIKE_SD_RATIO
 
 # The least eigenvalue of a component's correlations. Much below it, the log-likelihood is noise.
 _FLAT = 1e-11
@@ -78,24 +77,10 @@ def why_collapsed(data: Data, sigmas: Array, kind: str) -> str | None:
 
 
 def why_flawed(mixture: Any, params: Params) -> str | None:
-    """As for one column: too few rows, or a spike on a few rows inside other components."""
-    sigmas, sizes = mixture.family.matrices(params), mixture.n * params["weights"]
-    p = sigmas.shape[-1]
     # So many rows always lie in a flat that the component could shrink onto.
-    flat = p if mixture.family.covariance == "full" else 1
-    if sizes.min() < flat + 1.5:
+    flat = np.shape(params["means"])[1] if mixture.family.covariance == "full" else 1
+    if mixture.n * params["weights"].min() < flat + 1.5:
         return "a component holds no more rows than it takes to fix its covariance"
-    for j in np.flatnonzero(sizes < 2 * flat + 8):
-        whiten = np.linalg.inv(np.linalg.cholesky(sigmas))
-        if np.linalg.eigvalsh(whiten @ sigmas[j] @ whiten.mT).min() >= SPIKE_SD_RATIO**2:
-            continue
-        rows = mixture.stand_in()[0]
-        members = rows.weights * mixture.with_data(rows).e_step(params)[:, j]
-        ((filled, _),) = mixture.family.expect(rows, params)
-        distances = np.linalg.norm(whiten @ (filled - params["means"][:, :, None]), axis=1)
-        nearest = np.delete(distances, j, axis=0).min(axis=0)
-        if members @ nearest < members.sum() * (np.sqrt(p) - 1 + SPIKE_COVER_SDS):
-            return "a component is a spike on a few rows inside another"
     return None
 
 

@@ -14,6 +14,7 @@ from embook.core.gaps import TOO_MANY_GAPS, are_scattered, column_moments, has_g
 from embook.core.layout import Layout, is_definite
 from embook.core.protocols import Kernel, Units
 from embook.errors import InputError
+from embook.families import discount
 from embook.families.base import Family
 from embook.families.multivariate import degeneracy, information, starts
 from embook.families.multivariate.by_row import log_density_by_row
@@ -207,6 +208,13 @@ class MultivariateNormal(Family):
         if at_risk and shrinks_for_want_of_rows(data, sigmas):
             return TOO_MANY_GAPS
         return degeneracy.why_collapsed(data, sigmas, self.covariance)
+
+    def discounts(self, params: Params, sizes: Array) -> Array:
+        if self.covariance == "shared":
+            return np.zeros(len(sizes))
+        # Without correlations, each column's variance is estimated as if it were the only one.
+        p = np.shape(params["means"])[1] if self.covariance == "full" else 1
+        return discount.discounts(self.matrices(params), sizes, p + p * (p + 1) // 2)
 
     def why_flawed(self, mixture: Any, params: Params) -> str | None:
         return None if self.shared else degeneracy.why_flawed(mixture, params)

@@ -11,7 +11,7 @@ from embook.core import ties
 from embook.core.data import Data
 from embook.core.gaps import column_moments
 from embook.families import partitions
-from embook.fitting.starts import ADDED, SPLIT
+from embook.fitting.search.starts import ADDED, SPLIT
 
 KINDS = ("k-means", "sphered k-means", "spread centres", "random slices", "random rows")
 _K_MEANS_STEPS = 5

@@ -20,8 +20,9 @@ from embook.core.protocols import Components, Degenerates, ProposesStarts
 from embook.errors import DegenerateError, EmbookError
 from embook.fitting import diagnosis
 from embook.fitting.methods import EM, Squarem
-from embook.fitting.result import Estimate, Plan
-from embook.fitting.starts import ADDED, SPLIT, proposed
+from embook.fitting.plan import Plan
+from embook.fitting.result import Estimate
+from embook.fitting.search.starts import ADDED, SPLIT, proposed
 from embook.fitting.stop import QUIET
 from embook.fitting.surface import Point, Surface
 
@@ -62,13 +63,13 @@ def why_degenerate(model: Any, plan: Plan, *, only_notable: bool = False) -> lis
     """A sentence on the rows that defeat a model, unless a missing-value code accounts for them."""
     if not _can_collapse(model):
         return []
-    data, rows = model.observed_data, _culprits(model, plan)
+    data, rows = model.observed_data, _rows_of_failing_component(model, plan)
     if rows is None or not _are_notable(data, rows):
-        heap = _heap(data)
+        heap = _repeated_value(data)
         rows = heap if heap is not None or only_notable else rows
     if rows is None or _are_coded(data, rows):
         return []
-    return [f"A component closes in on {_account(data, rows)}"]
+    return [f"A component closes in on {_description(data, rows)}"]
 
 
 def why_troubled(fit: Estimate) -> list[str]:
@@ -88,20 +89,20 @@ def why_troubled(fit: Estimate) -> list[str]:
     elif search and (failed := sum(search.failures.values())):
         lead = f"{failed} of {search.starts} starts were discarded, so the fit may mislead."
         lead, remedies = f"{lead} A component can collapse onto", model.remedies()
-        rows = _heap(data) if search.table["loglik"].isna().sum() >= _FEW else None
+        rows = _repeated_value(data) if search.table["loglik"].isna().sum() >= _FEW else None
         # Grown starts seek out huddles of rows, so many of them fail on any data.
         share = (search.table["outcome"] == "failed")[
             ~search.table["kind"].isin([ADDED, SPLIT])
         ].mean()
         if rows is None and share >= _MANY:
-            rows = _culprits(model, fit.plan)
+            rows = _rows_of_failing_component(model, fit.plan)
             if rows is not None and not _are_notable(data, rows, share >= _MOST):
                 return []
     else:
         return []
     if rows is None or _are_coded(data, rows):
         return []
-    return [f"{lead} {_account(data, rows, remedies)}"]
+    return [f"{lead} {_description(data, rows, remedies)}"]
 
 
 def _can_collapse(model: Any) -> bool:
@@ -123,13 +124,13 @@ def _response(data: Data) -> Array:
     return next(iter(data.columns.values()))
 
 
-def _heap(data: Data) -> Array | None:
+def _repeated_value(data: Data) -> Array | None:
     y = _response(data)
     value = None if y.ndim > 1 or data.are_counts else suspects.heaped_value(data, y)
     return None if value is None else np.asarray(y == value)
 
 
-def _culprits(model: Any, plan: Plan) -> Array | None:
+def _rows_of_failing_component(model: Any, plan: Plan) -> Array | None:
     """The rows that the failing component held in most of the runs that fail."""
     surface = plan.surface(model, standard=True)
     if plan.start is None and isinstance(surface.model, ProposesStarts):
@@ -141,14 +142,14 @@ def _culprits(model: Any, plan: Plan) -> Array | None:
         else:
             starts = [surface.to_standard(plan.start)]
         for start in starts:
-            if ending := _brink(surface, start, plan):
+            if ending := _last_sound_point(surface, start, plan):
                 params = plan.layout.unflatten(surface.to_user(ending[0].vector))
                 rows = _members(model, params, _collapsing(*ending))
                 votes += 0 if rows is None else rows
     return votes > 0.75 * votes.max() if votes.any() else None
 
 
-def _brink(surface: Surface, start: Array, plan: Plan) -> tuple[Point, Point] | None:
+def _last_sound_point(surface: Surface, start: Array, plan: Plan) -> tuple[Point, Point] | None:
     """If a run degenerates: its last sound point, and where it goes from there."""
     point, own = surface.at(surface.layout.imposed(start)), plan.start is not None
     # SQUAREM gets near quickly, and plain EM then goes to the very edge.
@@ -174,8 +175,9 @@ def _collapsing(before: Point, after: Point) -> list[int]:
         params = before.params
         for name in (name for name in axes if axes[name][0] == 0):
             params[name][j] = after.params[name][j]
-        if all(np.isfinite(value).all() for value in params.values()):
-            found += [j] * bool(model.why_collapsed(params))
+        finite = all(np.isfinite(value).all() for value in params.values())
+        if finite and model.why_collapsed(params):
+            found.append(j)
     return found
 
 
@@ -188,7 +190,7 @@ def _members(model: Any, params: Params, among: Sequence[int] = ()) -> Array | N
     return held if held.any() else None
 
 
-def _account(data: Data, rows: Array, remedies: Sequence[str] = ()) -> str:
+def _description(data: Data, rows: Array, remedies: Sequence[str] = ()) -> str:
     """Name the rows, by their values if they have few, and say what can be done."""
     y, name = _response(data), next(iter(data.names.values()))
     # A line through an outlier takes in an innocent row or two as well.
@@ -201,7 +203,8 @@ def _account(data: Data, rows: Array, remedies: Sequence[str] = ()) -> str:
         tied = data.weights[rows].sum() > len(values)
         kind = "tied " if tied else "outlying " if outlying else ""
         listed = " and ".join(suspects.occurrences(data, own, value) for value in values)
-        subject = f"the {kind}value{'s' * (len(values) > 1)} of {name!r}: {listed}"
+        noun = "values" if len(values) > 1 else "value"
+        subject = f"the {kind}{noun} of {name!r}: {listed}"
         if tied and (distinct := len(np.unique(y))) <= min(_COARSE, data.n / _HEAP):
             coarse = f"The column has only {distinct} distinct values"
             return f"{subject}. {coarse}, so a model for counts or categories may suit it better."

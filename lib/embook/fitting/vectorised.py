@@ -25,11 +25,11 @@ def sweeps_for(surface: Surface, schedule: Schedule) -> Sweeps | None:
     return model.sweeps_abreast() if offered else None  # type: ignore[attr-defined]
 
 
-class Field:
-    """The state of every run. `once` is always the EM update of `vectors`."""
+class VectorisedRuns:
+    """The state of every run, a row for each. `_once` is always the EM update of `_vectors`."""
 
-    def __init__(self, surface: Surface, sweeps: Sweeps, starts: Array, times: Array | None):
-        self._surface, self._sweeps, self._times = surface, sweeps, times
+    def __init__(self, surface: Surface, sweeps: Sweeps, starts: Array, frequencies: Array | None):
+        self._surface, self._sweeps, self._frequencies = surface, sweeps, frequencies
         self._matrices = any(space.symmetric for space in surface.layout.spaces.values())
         self._vectors, self._once = np.array(starts), np.array(starts)
         self._heights, self._longest = np.full(len(starts), np.nan), np.ones(len(starts))
@@ -71,20 +71,24 @@ class Field:
         new[sound] = self._sweep(live[sound], once[sound])[1]
         sound &= self._sound(new)
         length, leaps = leap_from(self._surface, old, once, new, longest, exact)
-        flying = np.flatnonzero(leapt := sound & (length > 1))
-        flying = flying[self._sound(leaps[flying])]
-        landing = self._sweep(live[flying], leaps[flying])[1]
+        leaping = np.flatnonzero(leapt := sound & (length > 1))
+        leaping = leaping[self._sound(leaps[leaping])]
+        landing = self._sweep(live[leaping], leaps[leaping])[1]
         for _ in range(LANDING_STEPS):
-            if not len(flying):
+            if not len(leaping):
                 break
-            self._evaluations[live[flying]] += 1
+            self._evaluations[live[leaping]] += 1
             kept = self._sound(landing)
-            flying, landing = flying[kept], landing[kept]
-            reached, onward = self._sweep(live[flying], landing)
-            down = self._surface.keeps_level(reached, level[flying])
-            who = flying[down]
-            new[who], height[who], after[who] = landing[down], reached[down], onward[down]
-            flying, landing = flying[~down], onward[~down]
+            leaping, landing = leaping[kept], landing[kept]
+            reached, onward = self._sweep(live[leaping], landing)
+            regained = self._surface.keeps_level(reached, level[leaping])
+            landed = leaping[regained]
+            new[landed], height[landed], after[landed] = (
+                landing[regained],
+                reached[regained],
+                onward[regained],
+            )
+            leaping, landing = leaping[~regained], onward[~regained]
 
         plain = sound & np.isnan(height)
         self._longest[live] = next_longest(longest, length, leapt & plain)
@@ -94,7 +98,9 @@ class Field:
     def _sweep(self, runs: Array, vectors: Array) -> tuple[Array, Array]:
         if not len(runs):
             return np.empty(0), vectors
-        return self._sweeps.sweep_all(vectors, None if self._times is None else self._times[runs])
+        return self._sweeps.sweep_all(
+            vectors, None if self._frequencies is None else self._frequencies[runs]
+        )
 
     def _sound(self, vectors: Array) -> Array:
         layout = self._surface.layout
