@@ -12,6 +12,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from checking import checking
 from first_fits import gaps, million
 from formulas import formulas
 from larger_models import larger_iterations, larger_scaling
@@ -223,7 +224,7 @@ def _processor() -> str:
 
 
 SECTIONS = [iterations, defaults, bootstrap, squarem, scaling, startup, auto, reading, formulas]
-SECTIONS += [larger_iterations, larger_scaling, million, gaps]
+SECTIONS += [larger_iterations, larger_scaling, million, gaps, checking]
 # These take minutes and time nothing, so they run only when they are named.
 ON_REQUEST = [simulated_recovery, labelled_recovery]
 
