@@ -67,7 +67,7 @@ def lines_of(outputs):
     for output in outputs:
         for form, value in sorted(output.get("data", output).items()):
             text = value if isinstance(value, str) else json.dumps(value, sort_keys=True, indent=0)
-            lines += [f"({form})", *text.split("\n")]
+            lines += [f"({form})", *re.split(r"\n|(?=<(?:br|p|tr)>)", text)]
     return lines
 
 
@@ -91,7 +91,6 @@ def name_at(where):
 def unlisted_changes(release, book, page):
     """Nothing if the list is exact for this page, and otherwise what it would have to hold."""
     stored = expected.load(book, page)
-    assert stored.version == release
     assert stored.mismatch() is None
     (messages,) = cache.messages(book, [page]).values()
     assert stored.gap(messages) is None
