@@ -43,12 +43,6 @@ def _saved(env: BuildEnvironment) -> dict[str, list[Entry]]:
     return found
 
 
-def pages(env: BuildEnvironment) -> set[str]:
-    """Those that show the ledger."""
-    found: set[str] = vars(env).setdefault("embook_ledger_pages", set())
-    return found
-
-
 def entries(env: BuildEnvironment, docname: str) -> list[Entry]:
     return _saved(env).get(docname, [])
 
@@ -65,7 +59,6 @@ class _Placeholder(nodes.General, nodes.Element):
 
 class _Ledger(SphinxDirective):
     def run(self) -> list[nodes.Node]:
-        pages(self.env).add(self.env.docname)
         return [_Placeholder()]
 
 

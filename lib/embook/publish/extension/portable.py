@@ -10,17 +10,15 @@ from urllib.parse import quote
 import nbformat
 from sphinx.application import Sphinx
 from sphinx.config import Config
-from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 
 from embook.publish import wheel
 from embook.publish.book import Book
-from embook.publish.extension import needs, reader, solutions
+from embook.publish.extension import needs, solutions
 from embook.publish.extension.hosting import Hosting
 from embook.publish.page import Page
 from embook.publish.requirements import Requirements
 from embook.publish.running import runner
-from embook.publish.running.watch import stamp
 
 # Colab has a mark of its own for folded code.
 FOLDED_IN_COLAB = {"cellView": "form"}
@@ -33,7 +31,7 @@ _logger = logging.getLogger(__name__)
 
 def setup(app: Sphinx) -> None:
     app.connect("config-inited", _drop_theme_buttons)
-    app.connect("env-get-outdated", _with_other_files)
+    app.connect("builder-inited", _take_down_files)
     app.connect("build-finished", _publish_library)
 
 
@@ -79,20 +77,9 @@ def equip(app: Sphinx, page: Page, context: dict[str, Any]) -> list[Any]:
     ]
 
 
-def _with_other_files(app: Sphinx, env: BuildEnvironment, *_: object) -> list[str]:
-    """The pages whose files have changed. A copy that no page needs any more is taken down."""
-    before: dict[str, Any] = vars(env).get("embook_files", {})
-    now: dict[str, Any] = {}
-    for docname in env.found_docs:
-        if each := reader.admitted(docname):
-            files, *problems = _files(app, each.page)
-            paths = [PurePosixPath(docname).parent / name for name in files]
-            now[docname] = {path: stamp(str(app.srcdir / path)) for path in paths}, problems
-    was, wanted = ({path for paths, _ in x.values() for path in paths} for x in (before, now))
-    for path in was - wanted:
-        Path(app.outdir, "_sources", path).unlink(missing_ok=True)
-    vars(env)["embook_files"] = now
-    return sorted(docname for docname in now if before.get(docname) != now[docname])
+def _take_down_files(app: Sphinx) -> None:
+    """Each page puts back those that it still needs, as it is written."""
+    shutil.rmtree(Path(app.outdir, "_sources"), ignore_errors=True)
 
 
 def _files(app: Sphinx, page: Page) -> tuple[list[str], list[str], list[str]]:

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from embook.errors import EmbookError
 from embook.publish.book import Book
-from embook.publish.requirements import Requirements
 from embook.publish.running import cache, gate
 
 _FOLDERS, _RECORD, _SPARE = ("html", ".doctrees"), "rendered", ".passed"
@@ -125,5 +124,4 @@ def _start_from_last_pass(book: Book, setting: str | None) -> None:
 def _setting(book: Book) -> str:
     """Whatever bears on every page: the software, the settings, and which pages there are."""
     settings = [book.settings(name) for name in ("_config.yml", "_toc.yml")]
-    whole = [cache.software(), settings, Requirements.read(book.root), book.contents()]
-    return hashlib.sha256(repr(whole).encode()).hexdigest()
+    return hashlib.sha256(repr([cache.software(), settings, book.contents()]).encode()).hexdigest()
