@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 SETTING = "EMBOOK_JOURNAL"
-SETTLED = "settled.json"  # beside the journal
+PROOFS = "proofs.json"  # beside the journal
 MIME_PREFIX = "application/vnd.embook."
 MEANING_MIME = f"{MIME_PREFIX}meaning+json"
 STEP_MIME = f"{MIME_PREFIX}step+json"
@@ -31,10 +31,10 @@ def note(event: str, **fields: Any) -> None:
             journal.write(f"{json.dumps({'event': event, **fields})}\n".encode())
 
 
-def settled() -> Mapping[str, Any] | None:
+def proofs() -> Mapping[str, Any] | None:
     """What the gate kept of the page's earlier notes of that kind, or None if it keeps none."""
     path = os.environ.get(SETTING)
-    return _read(Path(path).with_name(SETTLED)) if path else None
+    return _read(Path(path).with_name(PROOFS)) if path else None
 
 
 @functools.cache

@@ -41,12 +41,12 @@ def test_a_claim_that_failed_fails_again(tmp_path, monkeypatch):
     known = {}
     for run in ("first", "second"):
         (folder := tmp_path / run).mkdir()
-        (folder / _journal.SETTLED).write_text(json.dumps(known))
+        (folder / _journal.PROOFS).write_text(json.dumps(known))
         monkeypatch.setenv(_journal.SETTING, str(folder / "journal"))
         x = d.real("x")
         d.identity("True", x + x, 2 * x)
         with pytest.raises(d.FalseClaim):
             d.identity("False", x + x, 3 * x)
         events = map(json.loads, (folder / "journal").read_text().splitlines())
-        known = {each["key"]: each["value"] for each in events if each["event"] == "settled"}
+        known = {each["key"]: each["value"] for each in events if each["event"] == "proofs"}
         assert len(known) == 2  # the true claim's proof, and its trial at random points

@@ -30,12 +30,12 @@ def table(work: Callable[..., dict[str, Any]], *inputs: Any) -> dict[str, Any]:
 
 
 def _recall(work: Callable[..., _T], inputs: tuple[Any, ...], keep: Callable[[_T], bool]) -> _T:
-    if (known := _journal.settled()) is None:
+    if (known := _journal.proofs()) is None:
         return work(*inputs)
     key = fingerprint((work.__module__, work.__qualname__, inputs))
     found: _T = known[key] if key in known else work(*inputs)
     if keep(found):
-        _journal.note("settled", key=key, value=found)
+        _journal.note("proofs", key=key, value=found)
     return found
 
 

@@ -19,16 +19,16 @@ from embook.publish.running import runner
 from embook.publish.running.watch import stamp
 
 
-def run(book: Book, page: Page, settled: dict[str, Any] | None = None) -> runner.Run:
+def run(book: Book, page: Page, proofs: dict[str, Any] | None = None) -> runner.Run:
     """Run a page whether or not it is cached, and keep what it showed if it ran to the end."""
     key, entry = _key(book, page), _entry(book, page)
-    result = runner.run(book, page, settled)
-    kept: dict[str, Any] = {"software": software(), "read": result.read, "settled": result.settled}
+    result = runner.run(book, page, proofs)
+    kept: dict[str, Any] = {"software": software(), "read": result.read, "proofs": result.proofs}
     if result.error is None:
         kept |= {"key": key, "messages": result.messages}
-    elif settled:  # what lies below the mistake still stands
+    elif proofs:  # what lies below the mistake still stands
         kept |= {"read": _stored(book, page).get("read", {}) | result.read}
-        kept |= {"settled": settled | result.settled}
+        kept |= {"proofs": proofs | result.proofs}
     entry.parent.mkdir(parents=True, exist_ok=True)
     entry.write_text(json.dumps(kept), encoding="utf-8")
     return result
@@ -39,19 +39,19 @@ def messages(
 ) -> dict[str, list[list[Message]]]:
     """What each page showed, by its docname, running only those that are not cached."""
     now = functools.cache(stamp)  # most pages use the same thousand modules
-    found, settled = {}, {}
+    found, proofs = {}, {}
 
     def is_stale(page: Page) -> bool:
         entry = _stored(book, page)
         is_current = entry.get("software") == software()
         if is_current and all(now(path) == then for path, then in entry["read"].items()):
-            settled[page.docname] = entry["settled"]
+            proofs[page.docname] = entry["proofs"]
             if entry.get("key") == _key(book, page):
                 found[page.docname] = entry["messages"]
         return page.docname not in found
 
     def rerun(page: Page) -> runner.Run:
-        return run(book, page, settled.get(page.docname))
+        return run(book, page, proofs.get(page.docname))
 
     errors = []
     for result in runner.in_parallel(rerun, filter(is_stale, pages), meanwhile):

@@ -81,8 +81,8 @@ def pytest_runtest_call(item: Any) -> Generator[None, None, None]:
         read = {path: stamp for event in events for path, stamp in event.get("read", {}).items()}
         with (item.config.rootpath / RECORD).open("a", encoding="utf-8") as record:
             places = [event for event in events if event["event"] == "place"]
-            settled = {x["key"]: x["value"] for x in events if x["event"] == "settled"}
-            noted = {"read": read, "places": places, "settled": settled}
+            proofs = {x["key"]: x["value"] for x in events if x["event"] == "proofs"}
+            noted = {"read": read, "places": places, "proofs": proofs}
             result = {"messages": messages, "failure": failure, **noted}
             print(json.dumps(result), file=record)
 

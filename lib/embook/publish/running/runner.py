@@ -60,7 +60,7 @@ class Run:
     """What each cell that ran sent to be shown."""
     read: dict[str, str]
     """The files that it used from outside its own folder, each with its `watch.stamp`."""
-    settled: dict[str, Any]
+    proofs: dict[str, Any]
     """The work on formulas that it finished, for `derive.verdicts.proof_cache` to find again."""
     error: str | None
     """Where and why the page failed, if it did."""
@@ -108,12 +108,12 @@ def environment() -> dict[str, str]:
 def run(
     book: Book,
     page: Page,
-    settled: Mapping[str, Any] | None = None,
+    proofs: Mapping[str, Any] | None = None,
     settings: Mapping[str, str] | None = None,
 ) -> Run:
     """Run a page, as far as its first failure.
 
-    ``settled`` comes from an earlier run, and ``settings`` are added to the environment.
+    ``proofs`` come from an earlier run, and ``settings`` are added to the environment.
     """
     started = time.monotonic()
     _refuse_exemptions(page)
@@ -122,7 +122,7 @@ def run(
         copy_side_files(book, page, scratch / "work")
         notebook = scratch / "work" / "page.ipynb"
         notebook.write_text(json.dumps(page.as_notebook()), encoding="utf-8")
-        (scratch / _journal.SETTLED).write_text(json.dumps(settled or {}), encoding="utf-8")
+        (scratch / _journal.PROOFS).write_text(json.dumps(proofs or {}), encoding="utf-8")
         log = _nbval(scratch, notebook, book.cell_seconds, settings or {})
         record = scratch / RECORD
         lines = record.read_text(encoding="utf-8").splitlines() if record.exists() else []
@@ -137,7 +137,7 @@ def run(
         error = f"{page.where(page.cells[len(results)].line)}: nbval stopped here\n{log}"
     read = {path: stamp for result in results for path, stamp in result["read"].items()}
     messages = [result["messages"] for result in results]
-    finished = {key: value for result in results for key, value in result["settled"].items()}
+    finished = {key: value for result in results for key, value in result["proofs"].items()}
     return Run(page, messages, read, finished, error, time.monotonic() - started)
 
 
