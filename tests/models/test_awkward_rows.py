@@ -149,9 +149,9 @@ def test_the_summary_of_fifty_columns_is_short_and_says_what_it_leaves_out():
     model = em.MultivariateNormalMixture(two_clouds(600, 50))
     start = {"weights": [0.5, 0.5], "means": [[0] * 50, [8] * 50], "covariances": [np.eye(50)] * 2}
     summary = " ".join(lines := model.fit(start).summary().splitlines())
-    assert len(lines) < 150
-    assert "mean_2_c49" in summary
-    assert "24 of the 2,550 entries of covariances" in summary
+    assert len(lines) < 60
+    assert "covariance_2_c9_c9" in summary
+    assert "20 of the 2,550 entries of covariances" in " ".join(summary.split())
 
 
 def test_a_result_at_known_parameters_is_not_fitted_or_reordered(waiting):

@@ -13,8 +13,9 @@ from embook.fitting.stop import Measure, Reason
 from embook.inference.uncertainty import StandardErrors
 
 _WIDTH = 78
-# A table with more entries than this is abridged, and a large parameter then shows only a few.
-_MOST_ENTRIES, _ENTRIES_SHOWN = 150, 24
+# A table with more entries than this is abridged, to about a screen: a large parameter then
+# shows only a few.
+_MOST_ENTRIES, _ABRIDGED_ENTRIES, _ENTRIES_SHOWN = 150, 50, 20
 _MOST_DEFAULT_ERRORS = 500
 # A probability is vanishing if it is this small, and also accounts for so little of one row.
 _VANISHING, _VANISHING_ROWS = 1e-6, 1e-3
@@ -68,7 +69,9 @@ def _abridged(fit: Estimate) -> tuple[list[int], list[str]]:
     Parameters are shown whole, the smallest first, while there is room. Each of the rest shows its
     first few entries for each component, or if it is a covariance, its first few variances.
     """
-    layout, room, shown, cut = fit.plan.layout, _MOST_ENTRIES, [], []
+    layout, room, shown, cut = fit.plan.layout, _ABRIDGED_ENTRIES, [], []
+    if layout.size <= _MOST_ENTRIES:
+        return list(range(layout.size)), []
     entries = {name: np.unique(places) for name, places in layout.places.items()}
     for name in sorted(entries, key=lambda name: len(entries[name])):
         own, places = entries[name], layout.places[name]

@@ -29,27 +29,13 @@ from embook.model import Model
 from embook.models import sequences as series
 from embook.models.chain_fit import ChainFit
 from embook.models.chain_information import louis
+from embook.models.emissions import Emissions
 from embook.models.mixture import Mixture
 from embook.models.samples import as_frame, blank_rows, draw_given
 from embook.models.vetting import as_family, kinds_for
 
 # log(eᵃ + eᵇ + …), which never underflows.
 logsum = np.logaddexp.reduce
-
-
-class _Emissions(Mixture):
-    """A chain's observed steps with independent labels. It lends the chain its family's ways."""
-
-    def __init__(self, data: Data, family: Family, components: int) -> None:
-        self.family, self.column_kinds = family, data.kinds
-        vars(self).update(data.columns, observed_data=data, weights=data.weights, n=data.n)
-        family.check_rows(data)
-        self._resize(components)
-
-    def components_to_check(self) -> int:
-        # A mixture needs a distinct value for each component, but the order of counts or labels
-        # can tell apart any number of states.
-        return min(self.components, 2) if self.observed_data.are_counts else self.components
 
 
 class HiddenMarkov(Model):
@@ -89,7 +75,7 @@ class HiddenMarkov(Model):
         super().__init__(y=y, **columns)
         series.require_complete(self.observed_data, kinds)
         steps = self.observed_data.derived(series.emitted)
-        self._resize(_Emissions(steps, self.family, components))
+        self._resize(Emissions(steps, self.family, components))
 
     def log_components(self, params: Params) -> Array:
         """The log density of each row in each state, with shape (rows, states).
@@ -339,9 +325,6 @@ class HiddenMarkov(Model):
         """A start for the mixture, and a chain that is sticky, has no memory, or is random."""
         kind, start = self.mixture._sketch().propose_start(number, rng)
         count, own = self.components, {k: v for k, v in start.items() if k != "weights"}
-        table = self.mixture.observed_data
-        if table.are_counts and table.table.rows < 2 * count:
-            own = self._blurred(own, rng)
         stay = rng.choice([0, 0.5, 0.9]) if number else 0.5
         wander = rng.dirichlet(np.ones(count), count) if number else 1 / count
         moves = stay * np.eye(count) + (1 - stay) * (wander + np.asarray(start["weights"])) / 2
@@ -393,30 +376,22 @@ class HiddenMarkov(Model):
         return self.as_mixture(params, posterior[table.observed_steps].sum(axis=0))
 
     def _expected(self, params: Params, merge: bool = True) -> tuple[Self, Any]:
-        """The E step, and the model whose rows it counts: this one, or a table of them."""
+        """The model whose rows the E step counts, and the E step. See `_swept` for `merge`."""
         return self._swept(params, merge)[1:] if self._is_long else (self, self.e_step(params))
 
     def _swept(
         self, params: Params, merge: bool = True, back: bool = True
     ) -> tuple[float, Self, Any]:
+        """The log-likelihood, the model whose rows were counted, and the E step, in compiled code.
+
+        If `merge`, equal counts share a row of that model. Without going `back`, only the
+        log-likelihood is found.
+        """
         rows, codes = self.observed_data.derived(series.coded, merge)
         table, chain = self.with_data(rows), np.vstack([params["transitions"], params["initial"]])
         logs = table.log_components(params)
         loglik, expected = expected_counts(logs, rows.weights, codes, chain, back)
         return loglik, table, expected
-
-    def _blurred(self, own: Params, rng: np.random.Generator) -> dict[str, Any]:
-        """Each state's start, moved a random part of the way towards the fit of all the rows.
-
-        With few distinct values, a partition gives each state one value, and EM stays there.
-        """
-        table = self.mixture.observed_data.table
-        whole = self.family.weighted_fit(table, np.tile(table.weights[:, None], self.components))
-        kept = rng.uniform(0.1, 0.95, self.components)
-        blurred = dict(own)
-        for name in (name for name in own if name not in self.family.shared):
-            blurred[name] = whole[name] + (kept * np.transpose(own[name] - whole[name])).T
-        return blurred
 
     def _maximised(self, expected: Any, params: Params) -> Params:
         return self.m_step(expected, *self.family.expect(self.mixture.observed_data, params))
@@ -468,8 +443,10 @@ def _draw(family: Family, data: Data, params: Params, rng: np.random.Generator) 
     edges = np.vstack([params["transitions"], params["initial"]]).cumsum(axis=1)[:, :-1].tolist()
     states = np.empty(data.rows, int)
     for rows in series.split(data):
-        state = -1
-        states[rows] = [state := bisect(edges[state], u) for u in rng.random(len(rows)).tolist()]
+        path = [-1]
+        for uniform in rng.random(len(rows)).tolist():
+            path.append(bisect(edges[path[-1]], uniform))
+        states[rows] = path[1:]
     own = {name: params[name] for name in family.parameters_for(data)}
     y = draw_given(family, series.emitted(data), own, states[series.observed(data)], rng)
     return {**data.columns, "y": series.among_steps(data, y), "state": states + 1}

@@ -8,6 +8,7 @@ from embook._limits import MAX_MAGNITUDE
 from embook._typing import Array, Params
 from embook.core.data import Data
 from embook.core.gaps import column_moments, patterns
+from embook.core.wording import listed
 from embook.errors import InputError
 from embook.families.base import COLLAPSED_SPREAD
 from embook.families.collinearity import first_determined
@@ -101,4 +102,4 @@ def _tied(data: Data, columns: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def _listed(data: Data, columns: Any) -> str:
-    return ", ".join(repr(data.headers["y"][j]) for j in columns)
+    return listed([repr(data.headers["y"][j]) for j in columns])
