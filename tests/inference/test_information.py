@@ -124,3 +124,9 @@ def test_singular_information_is_explained():
 
     with pytest.warns(em.EmbookWarning, match="singular"):
         assert np.isnan(OnlyTheSum(y=[1.0, 2, 4]).fit().standard_errors()["a"])
+
+
+def test_standard_errors_at_given_parameters_say_that_they_were_not_fitted(waiting):
+    given = em.NormalMixture(waiting).at({"weights": [0.4, 0.6], "means": [55, 80], "sds": [6, 6]})
+    with pytest.warns(em.EmbookWarning, match="given and not fitted"):
+        assert given.standard_errors()["means"].min() > 0

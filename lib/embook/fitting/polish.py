@@ -12,19 +12,19 @@ from embook.fitting.stop import QUIET
 from embook.fitting.surface import Surface
 
 # The nudge that measures the EM map's slope, as a share of each entry's size.
-_NUDGE = 1e-7
+_NUDGE = 1e-5
 # Along a direction that EM shrinks by less than this in a step, the ridge is taken to be level.
-_LEVEL = 1e-6
+_LEVEL = 1e-8
 # A longer move than this is no mere matter of last digits.
 _LONGEST_MOVE = 1e-3
 # An entry this close to a bound is on it, and is left alone.
-_AT_BOUND = 1e-6
+_AT_BOUND = 1e-4
 _FEW_STEPS = 40
 
 
 def was_slow(surface: Surface, steps: int) -> bool:
-    """Whether a run took enough EM steps to need polishing, and to repay a step for each entry."""
-    return steps > max(_FEW_STEPS, surface.layout.size)
+    """Whether a run took enough EM steps to need polishing, and to repay two for each entry."""
+    return steps > max(_FEW_STEPS, 2 * surface.layout.size)
 
 
 def polished(surface: Surface, run: Run) -> Run:
@@ -39,13 +39,14 @@ def polished(surface: Surface, run: Run) -> Run:
         return np.asarray((surface.at(vector).updated().vector - vector)[inner.free] / sizes)
 
     with np.errstate(all="ignore"):
-        change, nudged = change_at(end), end + _NUDGE * moves.T
-        if not (len(sizes) and all(layout.contains(vector) for vector in nudged)):
+        above, below = end + _NUDGE * moves.T, end - _NUDGE * moves.T
+        if not (len(sizes) and all(layout.contains(vector) for vector in [*above, *below])):
             return run
-        slopes = np.column_stack([change_at(vector) - change for vector in nudged]) / _NUDGE
+        rises = [change_at(up) - change_at(down) for up, down in zip(above, below, strict=True)]
+        slopes = np.column_stack(rises) / (2 * _NUDGE)
         if not np.isfinite(slopes).all():
             return run
-        step = np.linalg.lstsq(slopes, -change, rcond=_LEVEL)[0]
+        step = np.linalg.lstsq(slopes, -change_at(end), rcond=_LEVEL)[0]
         point = surface.at(end + moves @ step)
         if np.abs(step).max() > _LONGEST_MOVE or not point.sound:
             return run

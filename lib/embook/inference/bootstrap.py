@@ -21,7 +21,7 @@ from embook.fitting.result import Estimate
 from embook.fitting.stop import Reason
 from embook.fitting.surface import Surface
 from embook.inference.matching import matched
-from embook.inference.uncertainty import NOT_A_LIKELIHOOD, NOT_CONVERGED, ON_BOUNDARY, Bootstrap
+from embook.inference.uncertainty import NOT_A_LIKELIHOOD, ON_BOUNDARY, Bootstrap, caveats_on_ending
 
 # A task is kept small enough to hold its resamples in memory and to let Ctrl-C through.
 _MOST_PER_TASK = 250
@@ -82,7 +82,7 @@ def bootstrap(
     unavailable = {layout.labels[i]: ON_BOUNDARY for i in np.flatnonzero(bound)}
     if fit.model.variational:
         unavailable = dict.fromkeys(layout.labels, NOT_A_LIKELIHOOD)
-    caveats = [] if fit.run.finished else [NOT_CONVERGED]
+    caveats = caveats_on_ending(fit.reason, fit.run.finished)
     if unstable:
         unavailable = dict.fromkeys(layout.labels, _UNSTABLE)
     elif cause := diagnosis.unidentified(surface, estimate):

@@ -15,9 +15,9 @@ from embook.fitting.surface import Surface
 from embook.inference.bootstrap import bootstrap
 from embook.inference.uncertainty import (
     NOT_A_LIKELIHOOD,
-    NOT_CONVERGED,
     ON_BOUNDARY,
     StandardErrors,
+    caveats_on_ending,
 )
 
 # Each method's description, and the parts of a model that it needs.
@@ -51,7 +51,7 @@ def standard_errors(fit: Estimate, method: str | None, **options: Any) -> Standa
 
 def _from_information(fit: Estimate, method: str) -> StandardErrors:
     (description, parts), layout = _METHODS[method], fit.plan.layout
-    caveats = [] if fit.converged else [NOT_CONVERGED]
+    caveats = caveats_on_ending(fit.reason, fit.converged)
 
     def none_because(reason: str) -> StandardErrors:
         blank, unavailable = np.zeros((layout.size,) * 2), dict.fromkeys(layout.labels, reason)

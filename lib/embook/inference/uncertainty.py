@@ -13,11 +13,20 @@ from embook._typing import Array
 from embook.core.layout import Layout, Values
 from embook.core.wording import listed
 from embook.errors import InputError
+from embook.fitting.stop import Reason
 from embook.inference.intervals import within_range
 
 ON_BOUNDARY = "the estimate is on the boundary, where it is not approximately normal"
 NOT_A_LIKELIHOOD = "a variational fit has posterior spreads instead, which are in its parameters"
+NOT_FITTED = "These parameters were given and not fitted, so they need not be at a maximum."
 NOT_CONVERGED = "The fit did not converge, so these standard errors may be far off."
+
+
+def caveats_on_ending(reason: Reason, arrived: bool) -> list[str]:
+    """What to say of standard errors at a point that no run is known to have converged to."""
+    if reason is Reason.GIVEN:
+        return [NOT_FITTED]
+    return [] if arrived else [NOT_CONVERGED]
 
 
 class StandardErrors(Values):
