@@ -211,6 +211,9 @@ def test_a_download_installs_embook_and_only_a_false_claim_stops_it(sources, run
 
 def test_a_wheel_beside_the_notebook_needs_no_address(sources, run_all, tmp_path):
     shutil.copy(sources / wheel.name(), tmp_path / "work")
+    # This environment does have pip.
+    (packages,) = tmp_path.glob("env/lib/*/site-packages")
+    (packages / "pip").symlink_to(Path(sysconfig.get_path("purelib"), "pip"))
     code = f"{Path(first_cell.__file__).read_text()}\n_prepare({wheel.name()!r}, [], [], '', [])"
     cells = [nbformat.v4.new_code_cell(source) for source in (code, "!embook init copy")]
     run_all(nbformat.v4.new_notebook(cells=cells))
