@@ -40,9 +40,16 @@ def _thin(data: Data, size: int) -> Data:
     rows, (first, *others) = data.rows, data.each_column()
     if rows <= 2 * _KEPT_APART + 1:
         return data
-    order = np.argsort(_sort_key(first, others))
+    order = None
+    if others:
+        order = np.argsort(_sort_key(first, others))
+    elif data.frequencies is None:
+        # To sort the values themselves is several times as quick as to find their order.
+        data = data.with_rows({key: np.sort(data[key], axis=0) for key in data.columns})
+        (first,) = data.each_column()
+    weights = data.weights if order is None or data.frequencies is None else data.weights[order]
     # Without frequencies, a place in the order is already the weight that comes before it.
-    before = None if data.frequencies is None else np.r_[0, np.cumsum(data.weights[order])]
+    before = None if data.frequencies is None else np.r_[0, np.cumsum(weights)]
 
     def place_of(weight: Array) -> Array:
         places = np.ceil(weight) if before is None else np.searchsorted(before, weight)
@@ -61,13 +68,11 @@ def _thin(data: Data, size: int) -> Data:
     cuts = np.append(np.unique(np.concatenate(edges)), rows)
     totals = cuts.astype(float) if before is None else before[cuts]
     medians = place_of((totals[:-1] + totals[1:]) / 2)
-    return data.take(order[medians], np.diff(totals))
+    return data.take(medians if order is None else order[medians], np.diff(totals))
 
 
 def _sort_key(first: Array, others: list[Array]) -> Array:
     """The first column, moved a little by the others so that only equal rows are level."""
-    if not others:
-        return first
     # A gap counts as a value just beyond the column's largest.
     key, span = np.zeros(len(first)), 0.0
     for column, share in zip([first, *others], ties.irregular(len(others) + 1), strict=True):
@@ -79,14 +84,16 @@ def _sort_key(first: Array, others: list[Array]) -> Array:
     return key
 
 
-def _largest(column: Array, order: Array, size_of: Callable[[Array], Array]) -> Array:
+def _largest(column: Array, order: Array | None, size_of: Callable[[Array], Array]) -> Array:
     """The places in `order` at which a column has its largest sizes. NaN does not count.
 
-    The chunks overlap by one place, so that a size can be measured from the place before.
+    With no order, the column is sorted already. The chunks overlap by one place, so that a size can be
+    measured from the place before.
     """
     places, sizes = np.empty(0, int), np.empty(0)
-    for first in range(0, len(order) - 1, CHUNK_ROWS):
-        new = ties.rounded(size_of(column[order[first : first + CHUNK_ROWS + 1]])[1:])
+    for first in range(0, len(column) - 1, CHUNK_ROWS):
+        some = slice(first, first + CHUNK_ROWS + 1)
+        new = ties.rounded(size_of(column[some if order is None else order[some]])[1:])
         if len(sizes) == _KEPT_APART:
             found = np.flatnonzero(new > sizes[-1])
         else:

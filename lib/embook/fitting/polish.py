@@ -19,12 +19,14 @@ _LEVEL = 1e-8
 _LONGEST_MOVE = 1e-3
 # An entry this close to a bound is on it, and is left alone.
 _AT_BOUND = 1e-4
-_FEW_STEPS = 40
+# A run is slow after this many EM steps. On many rows, where steps are dear, it takes more.
+_SLOW_STEPS, _SLOW_STEPS_ON_MANY_ROWS, _MANY_ROWS = 40, 150, 4_096
 
 
 def was_slow(surface: Surface, steps: int) -> bool:
     """Whether a run took enough EM steps to need polishing, and to repay two for each entry."""
-    return steps > max(_FEW_STEPS, 2 * surface.layout.size)
+    slow = _SLOW_STEPS_ON_MANY_ROWS if surface.data.rows > _MANY_ROWS else _SLOW_STEPS
+    return steps > max(slow, 2 * surface.layout.size)
 
 
 def polished(surface: Surface, run: Run) -> Run:
