@@ -47,6 +47,7 @@ parts:
       - file: book/contributing
   - caption: Reference
     chapters:
+      - file: book/fitting-rules
       - file: book/mathematics
       - file: book/latex
       - file: book/checking

@@ -53,27 +53,27 @@ def fitting(path: str, *options: str) -> list[str]:
 
 def startup() -> Rows:
     """From a new process, with nothing compiled and with everything on disk"""
-    yield ["Command", "Empty cache", "Warm cache", "Ratio", "Target"]
+    yield ["Command", "Empty cache", "Warm cache", "Ratio"]
     with tempfile.TemporaryDirectory() as folder:
         rows = partial(written, folder, distance=CLEAR)
-        for name, command, target in [
-            ("`import numpy, pandas`", ["-c", "import numpy, pandas"], ""),
-            ("`embook --help`", ["-m", "embook", "--help"], ""),
-            ("`embook fit`, 300 rows", fitting(rows(300)), ""),
-            ("`embook fit`, 50,000 rows", fitting(rows(50_000)), "1.5×"),
-            ("`embook fit`, 1,000,000 rows", fitting(rows(10**6)), ""),
-            ("A likelihood-ratio test, 60 rows", ["-c", TEST.format(rows(60))], ""),
+        for name, command in [
+            ("`import numpy, pandas`", ["-c", "import numpy, pandas"]),
+            ("`embook --help`", ["-m", "embook", "--help"]),
+            ("`embook fit`, 300 rows", fitting(rows(300))),
+            ("`embook fit`, 50,000 rows", fitting(rows(50_000))),
+            ("`embook fit`, 1,000,000 rows", fitting(rows(10**6))),
+            ("A likelihood-ratio test, 60 rows", ["-c", TEST.format(rows(60))]),
         ]:
             cold, warm = (
                 timed(partial(run, *command), PATIENCE).seconds
                 for run in (with_empty_cache, python)
             )
-            yield [name, shown(cold), shown(warm), f"{cold / warm:.1f}×", target]
+            yield [name, shown(cold), shown(warm), f"{cold / warm:.1f}×"]
 
 
 def auto() -> Rows:
     """`embook fit --components auto` beside `--components 2`, with a warm cache"""
-    yield ["Components", "Rows", "Two", "Auto", "Ratio", "Target", "Chosen"]
+    yield ["Components", "Rows", "Two", "Auto", "Ratio", "Chosen"]
 
     def command(path: str, components: str) -> Timing:
         return timed(
@@ -81,7 +81,7 @@ def auto() -> Rows:
         )
 
     with tempfile.TemporaryDirectory() as folder:
-        for name, distance, target in [("Clear", CLEAR, "4×"), ("Overlapping", OVERLAPPING, "")]:
+        for name, distance in [("Clear", CLEAR), ("Overlapping", OVERLAPPING)]:
             for rows in (200_000, 10**6):
                 path = written(folder, rows, distance)
                 two, chosen = command(path, "2"), command(path, "auto")
@@ -89,4 +89,4 @@ def auto() -> Rows:
                     disagreements.append(f"auto on {rows:,} rows")
                 times = [shown(two.seconds), shown(chosen.seconds)]
                 ratio, count = chosen.seconds / two.seconds, len(chosen.value["params"]["weights"])
-                yield [name, f"{rows:,}", *times, f"{ratio:.1f}×", target, str(count)]
+                yield [name, f"{rows:,}", *times, f"{ratio:.1f}×", str(count)]

@@ -87,8 +87,8 @@ def _sort_key(first: Array, others: list[Array]) -> Array:
 def _largest(column: Array, order: Array | None, size_of: Callable[[Array], Array]) -> Array:
     """The places in `order` at which a column has its largest sizes. NaN does not count.
 
-    With no order, the column is sorted already. The chunks overlap by one place, so that a size can be
-    measured from the place before.
+    With no order, the column is sorted already. The chunks overlap by one place, so that a
+    size can be measured from the place before.
     """
     places, sizes = np.empty(0, int), np.empty(0)
     for first in range(0, len(column) - 1, CHUNK_ROWS):
