@@ -63,6 +63,34 @@ def test_so_they_are_after_a_given_start():
         em.NormalMixture(ZEROS).fit(start)
 
 
+def thin_start(data, centre, variances):
+    return {
+        "weights": [0.95, 0.05],
+        "means": [data.mean(), centre],
+        "covariances": [data.cov(), np.diag(variances)],
+    }
+
+
+def test_sound_rows_that_a_start_closes_in_on_are_not_to_be_dropped():
+    geyser = em.datasets.load("faithful")
+    on_a_rounded_value = {"weights": [0.95, 0.05], "means": [70, 78], "sds": [13, 0.1]}
+    on_one_row = {"weights": [0.99, 0.01], "means": [65, HUMPS[0]], "sds": [15, 1e-4]}
+    for model, start in [
+        (em.MultivariateNormalMixture(geyser), thin_start(geyser, [4.3, 78], [0.2, 0.01])),
+        (em.NormalMixture(geyser["waiting"]), on_a_rounded_value),
+        (em.NormalMixture(HUMPS), on_one_row),
+    ]:
+        words = said(model, start=start)
+        assert "no reason to drop" in words
+        assert "fit the others" not in words
+
+
+def test_a_heap_in_one_of_several_columns_is_still_to_be_checked():
+    data = pd.DataFrame({"dose": ZEROS, "age": rng(5).normal(size=260)})
+    words = said(em.MultivariateNormalMixture(data), start=thin_start(data, [0, 0], [1, 1]))
+    assert "rows 0–59. Check those rows" in words
+
+
 def test_a_code_is_named_once_with_its_labels_and_the_remedy():
     y = pd.Series(HUMPS[70:130], pd.RangeIndex(2, 62, name="line"), name="mass")
     y.loc[[5, 9, 30]] = -999

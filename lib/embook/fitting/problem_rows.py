@@ -64,12 +64,14 @@ def why_degenerate(model: Any, plan: Plan, *, only_notable: bool = False) -> lis
     if not _can_collapse(model):
         return []
     data, rows = model.observed_data, _rows_of_failing_component(model, plan)
-    if rows is None or not _are_notable(data, rows):
+    # A chosen start can close in on any rows at all, so its failure is no evidence against them.
+    searched = plan.start is None
+    if rows is None or (searched and not _are_notable(data, rows)):
         heap = _repeated_value(data)
         rows = heap if heap is not None or only_notable else rows
     if rows is None or _are_coded(data, rows):
         return []
-    return [f"A component closes in on {_description(data, rows)}"]
+    return [f"A component closes in on {_description(data, rows, most_failed=searched)}"]
 
 
 def why_troubled(fit: Estimate) -> list[str]:
@@ -113,6 +115,12 @@ def _are_notable(data: Data, rows: Array, most_failed: bool = True) -> bool:
     y = _response(data)
     many = data.weights[rows].sum() >= (_HEAP if len(np.unique(y[rows], axis=0)) == 1 else _LINE)
     return bool((many and most_failed and not data.are_counts) or suspects.outlying(y, rows).any())
+
+
+def _are_heaped(data: Data, rows: Array) -> bool:
+    """Whether most of the rows share a value that is repeated beyond what rounding explains."""
+    columns = _response(data).reshape(data.rows, -1).T
+    return any((y[rows] == suspects.heaped_value(data, y)).mean() > 0.5 for y in columns)
 
 
 def _are_coded(data: Data, rows: Array) -> bool:
@@ -190,8 +198,11 @@ def _members(model: Any, params: Params, among: Sequence[int] = ()) -> Array | N
     return held if held.any() else None
 
 
-def _description(data: Data, rows: Array, remedies: Sequence[str] = ()) -> str:
+def _description(
+    data: Data, rows: Array, remedies: Sequence[str] = (), *, most_failed: bool = True
+) -> str:
     """Name the rows, by their values if they have few, and say what can be done."""
+    suspect = _are_notable(data, rows, most_failed) or _are_heaped(data, rows)
     y, name = _response(data), next(iter(data.names.values()))
     # A line through an outlier takes in an innocent row or two as well.
     outlying = (far := suspects.outlying(y, rows)).any()
@@ -212,5 +223,7 @@ def _description(data: Data, rows: Array, remedies: Sequence[str] = ()) -> str:
         if len(values) == 1 and kind and (is_code(value) or not (value % 1 if outlying else value)):
             after = f" {declaring(values[0])}"
     those, them = ("that row", "it") if rows.sum() == 1 else ("those rows", "them")
+    if not (suspect or after):
+        return f"{subject}. Nothing marks {those} as faulty, so this is no reason to drop {them}."
     other = f", or try {' or '.join(remedies)}" if remedies else ""
     return f"{subject}. Check {those}, and fit the others without {them}{other}.{after}"

@@ -75,8 +75,11 @@ class MultivariateNormal(Family):
         return ((filled, spreads),)
 
     def weighted_fit(
-        self, data: Data, counts: Array, expected: Any = None
-    ) -> Params:  # fmt: skip
+        self,
+        data: Data,
+        counts: Array,
+        expected: Any = None,
+    ) -> Params:
         """Weighted means, then covariances about the new means."""
         filled, spreads = expected or self._expected_at_best_fit(data, counts)
         sizes, w = counts.sum(axis=0), counts.T[:, None, :]
