@@ -60,7 +60,7 @@ def climb(
             raise InputError(f"The start, {path[0, 0]:g}, is outside limits={limits}.")
     elif limits is not None:
         raise InputError(f"limits= is for a model with one parameter, and this has {layout.size}.")
-    label = label or (layout.labels[0] if layout.size == 1 else "EM's route, step by step")
+    label = label or (layout.labels[0] if layout.size == 1 else "EM's steps, spaced by their size")
 
     def still(figure: Figure) -> None:
         axes = figure.subplots(1, 2 if view else 1, squeeze=False)[0]

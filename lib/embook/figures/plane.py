@@ -1,9 +1,11 @@
 """A mixture of normals in two dimensions, as ellipses. See ``ellipses.js``."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from embook._typing import Array, Params
@@ -15,6 +17,8 @@ from embook.figures.showing import INK, colour, display
 _SDS = 2
 # A component has collapsed when its determinant is this share of that of all the data.
 _COLLAPSED = 1e-10
+# The side of an inset, as a share of its panel.
+_INSET = 0.36
 
 
 def ellipses(model: Any, start: Params, others: Mapping[str, Params] | None = None) -> None:
@@ -47,15 +51,17 @@ def ellipses(model: Any, start: Params, others: Mapping[str, Params] | None = No
 
     def still(figure: Figure) -> None:
         panels = figure.subplots(1, len(paths), sharey=True, squeeze=False)[0]
-        turn = np.linspace(0, 2 * np.pi, 80)
         for ax, path, ending in zip(panels, paths, endings, strict=True):
             sound = path[-1 - collapsed(path[-1])]
-            views.draw_dots(ax, view, runs.exported.chances(runs.layout.unflatten(sound)))
+            chances = runs.exported.chances(runs.layout.unflatten(sound))
+            views.draw_dots(ax, view, chances)
             for vector, look in ((path[0], ":"), (sound, "-")):
                 for j, (mean, spread) in enumerate(zip(means, covariances, strict=True)):
-                    squares, ways = np.linalg.eigh(vector[spread])
-                    edge = _SDS * np.c_[np.cos(turn), np.sin(turn)] * np.sqrt(squares) @ ways.T
-                    ax.plot(*(vector[mean] + edge).T, look, color=colour(j), linewidth=1.4)
+                    rim = _rim(vector[mean], vector[spread])
+                    ax.plot(*rim.T, look, color=colour(j), linewidth=1.4)
+            if collapsed(path[-1]):
+                j = int(np.linalg.det(path[-1][covariances]).argmin())
+                _magnify(ax, view, chances, _rim(sound[means[j]], sound[covariances[j]]), j)
             ax.set(xlim=view["across"]["domain"], ylim=view["up"]["domain"])
             ax.set_xlabel(view["across"]["label"])
             ax.set_title(ending, color=INK, size=11)
@@ -75,6 +81,31 @@ def ellipses(model: Any, start: Params, others: Mapping[str, Params] | None = No
         "best": max(runs.height(path[0 if collapsed(path[-1]) else -1]) for path in paths),
     }
     display("ellipses", moving, still, [f"From start {k}: {x}" for k, x in enumerate(endings, 1)])
+
+
+def _rim(mean: Array, covariance: Array) -> Array:
+    turn, (squares, ways) = np.linspace(0, 2 * np.pi, 80), np.linalg.eigh(covariance)
+    return np.asarray(mean + _SDS * np.c_[np.cos(turn), np.sin(turn)] * np.sqrt(squares) @ ways.T)
+
+
+def _magnify(ax: Axes, view: dict[str, Any], chances: Array, rim: Array, j: int) -> None:
+    """An inset of an ellipse that is too small to see, in the corner with the fewest dots."""
+    low, high = np.transpose([view["across"]["domain"], view["up"]["domain"]])
+    reach = 0.7 * (np.ptp(rim, axis=0) / (high - low)).max()
+    if not 0 < reach < _INSET / 4:
+        return
+    shares = (view["dots"] - low) / (high - low)
+    left, bottom = min(
+        product((0.02, 0.98 - _INSET), repeat=2),
+        key=lambda corner: ((shares > corner) & (shares - _INSET < corner)).all(axis=1).sum(),
+    )
+    inset = ax.inset_axes((left, bottom, _INSET, _INSET), xticks=[], yticks=[])
+    inset.spines[:].set(visible=True, color="0.6")
+    inset.plot(*rim.T, color=colour(j), linewidth=1.4, zorder=0)
+    views.draw_dots(inset, view, chances, size=36)
+    across, up = rim.mean(axis=0)[:, None] + np.outer(reach * (high - low), [-1, 1])
+    inset.set(xlim=across, ylim=up)
+    ax.indicate_inset_zoom(inset)
 
 
 def _places(runs: Runs) -> tuple[Array, Array]:

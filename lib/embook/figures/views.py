@@ -63,7 +63,7 @@ def scatter(dots: Array, labels: list[str], curves: bool = False) -> dict[str, A
     return {"kind": "scatter", "dots": dots, "across": across, "up": up, "curves": curves}
 
 
-def draw_dots(ax: Axes, view: dict[str, Any], chances: Array) -> None:
+def draw_dots(ax: Axes, view: dict[str, Any], chances: Array, size: float = 12) -> None:
     palette = np.array([to_rgb(colour(j)) for j in range(chances.shape[1])])
     across, up = view["dots"].T
-    ax.scatter(across, up, s=12, c=np.nan_to_num(chances @ palette).clip(0, 1), linewidths=0)
+    ax.scatter(across, up, s=size, c=np.nan_to_num(chances @ palette).clip(0, 1), linewidths=0)

@@ -136,6 +136,10 @@ embookFigures.kinds.climb = (figure, spec) => {
       E: ["E step.", `${data ? "The dots are shared out afresh, and the" : "The"} bound rises to touch ${reached}`],
       settled: [`At rest after ${embookFigures.counted(t, "round")}.`, `The top of the bound touches ${reached}`],
     };
+    const dragged = new Set(spec.drag.map(({ place }) => steps[0].vector[place]));
+    if (dragged.size < spec.drag.length) {
+      own.stalled = ["Stalled on a saddle, not a maximum.", "Curves that start together stay together. Drag them apart."];
+    }
     return own[event] ?? embookFigures.ENDINGS[event];
   }
 

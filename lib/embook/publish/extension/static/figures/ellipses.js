@@ -1,13 +1,17 @@
 // Normal components in two dimensions, as ellipses that a reader can move, turn and squeeze.
 embookFigures.kinds.ellipses = (figure, spec) => {
-  const { clamp, colour, counted, handles, marks, number } = embookFigures;
+  const { between, blend, clamp, colour, counted, handles, marks, number } = embookFigures;
   // In pixels: how far a handle stands outside its ellipse, and the thinnest that one can be made.
   const STALK = 16;
   const THINNEST = 3;
+  // In pixels: an ellipse with no radius longer than this is also shown under a lens.
+  const SMALL = 24;
+  const MOST_ZOOM = 12;
   const model = embookFigures.model(spec.model);
   const data = embookFigures.view(figure, model, spec.view, { grow: 2.1, left: 34 });
   const trace = figure.chart({ left: 52 });
   const { x, y, over, area } = data.chart;
+  const lens = area.append("g");
   const components = d3.range(spec.means.length);
   const entries = (vector, j) => spec.covariances[j].map((place) => vector[place]);
   // The shapes as the reader left them. Worked out afresh, the two axes could change places.
@@ -84,24 +88,54 @@ embookFigures.kinds.ellipses = (figure, spec) => {
     return { j, rows: d3.range(shares.length).filter((i) => shares[i] > most / 1000) };
   }
 
+  const dotsOnScreen = () => spec.view.dots.map(([across, up]) => [x(across), y(up)]);
+  const distance = (from, to) => Math.hypot(to[0] - from[0], to[1] - from[1]);
+  const dots = (parent, name, places) =>
+    marks(parent, "circle", name, places).attr("cx", ([across]) => across).attr("cy", ([, up]) => up);
+  const outlines = (parent, shapes) =>
+    marks(parent, "ellipse", "outline", shapes)
+      .attr("transform", ({ centre, angle }) => `translate(${centre}) rotate(${(angle * 180) / Math.PI})`)
+      .attr("rx", ({ radii }) => Math.max(radii[0], 0.5))
+      .attr("ry", ({ radii }) => Math.max(radii[1], 0.5));
+
+  // The lens lies in the corner where it hides the fewest points, and never over its subject.
+  function magnify({ centre, angle, radii }, j, chances, radius) {
+    const places = dotsOnScreen();
+    const inset = (scale) => [d3.min(scale.range()) + radius + 4, d3.max(scale.range()) - radius - 4];
+    const clear = d3.cross(inset(x), inset(y)).filter((corner) => distance(corner, centre) > radius + SMALL);
+    const middle = d3.least(clear, (corner) => d3.sum(places, (place) => distance(corner, place) < radius));
+    if (!middle) return lens.style("display", "none");
+    const zoom = Math.min((0.85 * radius) / d3.max(radii), MOST_ZOOM);
+    const along = (length) => between(centre, middle, length / distance(centre, middle));
+    const ends = [radius / zoom, distance(centre, middle) - radius].map(along);
+    marks(lens, "path", "leader").attr("d", d3.line()(ends));
+    dots(lens, "field", [centre]).attr("r", radius / zoom);
+    dots(lens, "lens", [middle]).attr("r", radius);
+    outlines(lens, [{ centre: middle, angle, radii: radii.map((r) => r * zoom) }]).style("color", colour(j));
+    const seen = d3.range(places.length).filter((i) => zoom * distance(places[i], centre) < radius - 5);
+    dots(lens, "datum", seen.map((i) => places[i].map((at, k) => middle[k] + zoom * (at - centre[k]))))
+      .attr("r", 5)
+      .style("fill", (_, k) => blend(chances[seen[k]]));
+  }
+
   function draw() {
     const narrow = figure.root.node().clientWidth < 560;
     const height = narrow ? 270 : 340;
     // Once a component has collapsed, its responsibilities are rounding error.
     const { steps, ending } = stepper.run;
     const sound = steps.length - 1 - (ending === "collapsed");
-    data.draw(stepper.vector(), stepper.run.at(Math.min(stepper.colouring, sound)).chances, height);
+    const { chances } = stepper.run.at(Math.min(stepper.colouring, sound));
+    data.draw(stepper.vector(), chances, height);
     const shapes = shapesNow();
-    marks(area, "ellipse", "outline", shapes)
-      .attr("transform", ({ centre, angle }) => `translate(${centre}) rotate(${(angle * 180) / Math.PI})`)
-      .attr("rx", ({ radii }) => Math.max(radii[0], 0.5))
-      .attr("ry", ({ radii }) => Math.max(radii[1], 0.5))
-      .style("color", (_, j) => colour(j));
+    outlines(area, shapes).style("color", (_, j) => colour(j));
     const fallen = culprits();
-    marks(area, "circle", "culprit", fallen?.rows.map((i) => spec.view.dots[i]) ?? [])
-      .attr("cx", ([across]) => x(across))
-      .attr("cy", ([, up]) => y(up))
-      .attr("r", 8);
+    const smallest = fallen?.j ?? d3.minIndex(shapes, ({ radii }) => d3.max(radii));
+    const isSmall = d3.max(shapes[smallest].radii) < SMALL;
+    lens.raise().style("display", isSmall ? null : "none");
+    if (isSmall) magnify(shapes[smallest], smallest, chances, narrow ? 50 : 66);
+    // Rings would hide a small ellipse, and the lens shows its points.
+    const ringed = fallen && !isSmall ? fallen.rows.map((i) => dotsOnScreen()[i]) : [];
+    dots(area, "culprit", ringed).attr("r", 8);
     const all = shapes.flatMap(grips);
     marks(area, "path", "stem", all.filter(({ small, j }) => small && j !== fallen?.j))
       .attr("d", ({ centre, place }) => `M${centre}L${place}`)

@@ -2,6 +2,7 @@
 // Parameters are one flat vector, in the order of the library's own.
 (() => {
   const { between, motion } = embookFigures;
+  const [NUDGE, NUDGED_STEPS, REAL_RISE] = [0.02, 40, 0.1];
 
   embookFigures.model = (spec) => {
     const programs = Object.fromEntries(
@@ -62,6 +63,8 @@
         }
         return t < steps.length;
       };
+      // EM also comes to rest on a saddle, or slows to a halt on a ledge.
+      state.outcome = () => (state.ending === "settled" && risesIfNudged(steps.at(-1)) ? "stalled" : state.ending);
       // Part of the way from one iterate to the next.
       state.at = (t) => {
         const [from, to, share] = [steps[Math.floor(t)], steps[Math.ceil(t)], t % 1];
@@ -69,6 +72,17 @@
         return { vector: between(from.vector, to.vector, share), chances: mixed };
       };
       return state;
+    }
+
+    // Each parameter gets a different nudge, so that equal components are parted.
+    function risesIfNudged({ vector, height: level }) {
+      return [NUDGE, -NUDGE].some((size) => {
+        const nudged = vector.map((x, k) => x + size * (x || 1) * Math.sin((k + 1) ** 2));
+        const { steps, has } = run(nudged, { tolerance: 0, most: NUDGED_STEPS });
+        has(Infinity);
+        // The nudged point may break a constraint, which the first M step restores.
+        return steps.length > 1 && steps.at(-1).height > level + REAL_RISE;
+      });
     }
 
     // The lower bound that the E step at this iterate makes.
@@ -83,6 +97,7 @@
 
   embookFigures.ENDINGS = {
     settled: ["At rest.", "Another step would change almost nothing."],
+    stalled: ["Stalled, short of a maximum.", "EM has stopped, but a small nudge would send it higher."],
     unfinished: ["Still climbing.", "This is as far as the figure goes."],
     failed: ["Stuck.", "The next step cannot be worked out from here. Try another start."],
   };
@@ -100,7 +115,7 @@
       next.text(`${due()} step`).attr("aria-disabled", isOver());
       play.text(playing ? "Pause" : "Play").attr("aria-disabled", isOver());
       figure.root.attr("data-estimate", JSON.stringify(state.run.steps[state.position].vector));
-      figure.say(...words(isOver() ? state.run.ending : last));
+      figure.say(...words(isOver() ? state.run.outcome() : last));
     }
 
     function step() {
