@@ -164,6 +164,19 @@ class TestClimb:
         assert data_of(tab, "estimate") == approx(self.library.fit().vector, rel=5e-3)
         assert tab.evaluate("document.documentElement.scrollWidth") <= 390
 
+    @pytest.mark.parametrize(
+        ("means", "words"),
+        [([72, 88], "At rest"), ([80, 80], "on a saddle"), ([80, 80.001], "short of a maximum")],
+    )
+    def test_a_saddle_is_not_announced_as_success(self, opened, means, words):
+        start = BELLS | {"means": means}
+        em.figures.climb(made("normals")(FAITHFUL["waiting"]), start, drag="means")
+        tab = opened()
+        tab.locator(".embook-primary").evaluate(
+            "button => { while (button.ariaDisabled !== 'true') button.click(); }"
+        )
+        assert words in tab.locator(".embook-status").inner_text()
+
     def test_one_parameter_is_dragged_on_its_own_axis(self, opened):
         em.figures.climb(made("linkage")([125, 18, 20, 34]), {"theta": 0.1})
         tab = opened()
@@ -317,6 +330,8 @@ def test_ellipses_follow_the_library_and_collapse_where_it_does(opened):
     for _ in range(30):
         tab.locator(".embook-primary").dispatch_event("click")
     assert "Ellipse 1 has collapsed onto 2 points" in tab.locator(".embook-status").inner_text()
+    assert tab.locator(".lens ~ .outline").bounding_box()["width"] > 50
+    assert tab.locator(".culprit").count() == 0
     with pytest.raises(em.DegenerateError):
         library.fit(TINY)
 
