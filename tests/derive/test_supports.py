@@ -111,6 +111,14 @@ def test_no_indicator_is_added_where_the_declared_range_suffices():
     assert full_density(d.Exponential(1), rate) == d.density(d.Exponential(1), rate)
 
 
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [(r"\max(a, 0)", larger(a, 0)), ("min(a, b)", smaller(a, b)), (r"\|v\|^2", norm(v) ** 2)],
+)
+def test_it_can_be_typed(text, meant):
+    assert d.parse(text, a, b, v) == meant
+
+
 def test_an_infinite_edge_bounds_nothing():
     low, high = interval(-math.inf, math.inf)
     assert holds(a > low) == holds(a <= high) == ONE

@@ -274,7 +274,7 @@ def test_refuses(text, place, words):
     [
         r"\sin a",
         r"\lfloor a \rfloor",
-        r"\|\beta\|",
+        r"\langle a \rangle",
     ],
 )
 def test_notation_that_no_formula_holds_is_named(text):

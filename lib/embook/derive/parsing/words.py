@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple, NoReturn, TypeVar
 
-from embook.derive.formulas import laws, matrices, notation
+from embook.derive.formulas import laws, matrices, notation, operators
 from embook.derive.formulas.tree import ONE, SCALAR, Formula
 from embook.errors import InputError
 
@@ -61,13 +62,11 @@ def _each(spellings: str, entry: _T) -> dict[str, _T]:
 
 # A word is spelled without its backslash or font, so that \log, \operatorname{log} and log are one.
 FUNCTIONS: dict[str, Function] = {
-    **_each("log ln", Function(notation.log, bare=True)),
-    "exp": Function(notation.exp, bare=True),
-    **_each("sqrt surd", Function(notation.sqrt, bare=True)),
-    "factorial": Function(notation.factorial),
-    r"\Gamma": Function(notation.gamma),
-    **_each(r"\psi \Psi \psi_{0} \psi^{(0)} digamma", Function(notation.digamma)),
-    **_each(r"\psi' \Psi' \psi_{1} \psi^{(1)} trigamma", Function(notation.trigamma)),
+    **{
+        spelling: Function(partial(notation.call, name), bare=function.bare)
+        for name, function in operators.FUNCTIONS.items()
+        for spelling in function.spellings
+    },
     **_each("binomial choose", Function(binomial, 2)),
     "B": Function(_beta, 2),
     "logit": Function(lambda p: notation.log(p / (ONE - p))),
@@ -75,11 +74,9 @@ FUNCTIONS: dict[str, Function] = {
     "inverse": Function(notation.inverse),
     "det": Function(matrices.det, bare=True),
     **_each("tr Tr trace", Function(matrices.trace, bare=True)),
-    **_each("abs Abs", Function(notation.absolute)),
-    r"\Phi": Function(notation.Phi),
-    **_each(r"\phi \varphi", Function(notation.phi)),
     **_each("sin cos tan tanh", Function(lacking("a trigonometric function"), bare=True)),
-    **_each("max min", Function(lacking("a maximum or a minimum"), 2)),
+    "max": Function(notation.larger, 2),
+    "min": Function(notation.smaller, 2),
 }
 
 LAWS: dict[str, Function] = {
@@ -91,7 +88,8 @@ LAWS: dict[str, Function] = {
     **_each(r"Gamma Gam Ga \Gamma", Function(laws.Gamma, 2)),
     **_each("Categorical Cat", Function(laws.Categorical)),
     "Mixture": Function(laws.Mixture, 3),
-    "Point": Function(lambda value: Formula("law", (value,), "Point")),
+    "Point": Function(laws.Point),
+    **_each("Uniform Unif", Function(laws.Uniform, 2)),
     "Beta": Function(laws.Beta, 2),
     "StudentT": Function(laws.StudentT, 3),
     "Truncated": Function(laws.Truncated, 3),
@@ -108,7 +106,7 @@ BRACKETS: dict[str, Bracket] = {
     r"\{": Bracket(r"\}"),
     ".": Bracket("."),  # \left. ... \right| before a subscript of values
     "|": Bracket("|", _bars),
-    r"\|": Bracket(r"\|", lacking(r"a norm; write x^\top x for its square")),
+    r"\|": Bracket(r"\|", notation.norm),
     r"\lfloor": Bracket(r"\rfloor", lacking("a floor")),
     r"\lceil": Bracket(r"\rceil", lacking("a ceiling")),
     r"\langle": Bracket(r"\rangle", lacking(r"angle brackets; write x^\top y or E[x]")),

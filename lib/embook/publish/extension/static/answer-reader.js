@@ -552,6 +552,9 @@ window.embookReader = (question) => {
         return `\\sqrt{${latex(x)}}`;
       case "abs":
         return `\\left|${latex(x)}\\right|`;
+      case "max":
+      case "min":
+        return `\\${op}\\left(${latex(x)}, ${latex(y)}\\right)`;
       case "matrix":
         return node.slice(2).map(latex).join(",\\ ");
       case "sum":
