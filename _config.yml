@@ -8,6 +8,10 @@ execute:
   # embook runs the notebooks itself, under nbval, and reads only this limit: seconds per cell.
   timeout: 600
 
+embook:
+  # A typed line that nothing checks, or an algorithm that is not confirmed, fails the build.
+  strict: true
+
 parse:
   myst_enable_extensions: [colon_fence, deflist, dollarmath, smartquotes]
 

@@ -52,6 +52,17 @@ class Book:
         seconds = float(execute.get("timeout") or _DEFAULT_CELL_SECONDS)
         return seconds if seconds > 0 else _DEFAULT_CELL_SECONDS
 
+    @property
+    def is_strict(self) -> bool:
+        """Whether an unconnected line or an unconfirmed algorithm fails it."""
+        own = self.settings("_config.yml").get("embook") or {}
+        strict = own.get("strict", False) if isinstance(own, dict) else None
+        if not isinstance(strict, bool):
+            raise InputError(
+                "in _config.yml, write 'strict: true' or 'strict: false' under 'embook:'"
+            )
+        return strict
+
     def settings(self, name: str) -> dict[str, Any]:
         """The contents of one of the two YAML files."""
         try:

@@ -8,7 +8,6 @@ import embook.derive as d
 from embook.derive.checks import steps
 from embook.derive.checks.mutation import mutate
 from embook.derive.sheet import fresh
-from embook.derive.typed import display
 
 
 @pytest.fixture(autouse=True)
@@ -91,7 +90,8 @@ CENSORED = r"u_i \sim \mathrm{Exp}(\lambda)"
         ([ZERO_INFLATED, r"P(y_i = 0) = q + (1 - q) e^{-\lambda}"], "proved"),
         ([ZERO_INFLATED, r"P(z_i = 1 \mid y_i = 0) = \frac{q}{q + (1-q) e^{-\lambda}}"], "proved"),
         ([ZERO_INFLATED, r"E[Y_i] = (1 - q) \lambda"], "proved"),
-        ([COMPLETE, WEIGHT], "proved"),
+        ([COMPLETE, WEIGHT], "unchecked, the reference could not confirm it"),
+        ([LIFETIMES, COMPLETE, WEIGHT], "proved"),
         ([COMPLETE, WEIGHT, r"q^{(t+1)} = \frac1n \sum_i w_i"], "a stationary point of Q in q"),
         ([CENSORED, r"E[u_i \mid u_i > x_i, \lambda_t] = x_i + 1/\lambda_t"], "proved"),
         ([COMPLETE, WEIGHT.replace("^{(t)}", ""), r"\hat q = \frac1n \sum_i w_i"], "held fixed"),
@@ -103,14 +103,12 @@ CENSORED = r"u_i \sim \mathrm{Exp}(\lambda)"
         ([CENSORED, r"P(u_i > x_i) = e^{-\lambda x_i}"], "proved"),
         ([CENSORED, r"p(u \mid \lambda) \propto \lambda^n e^{-\lambda \sum_i u_i}"], "factor"),
         ([r"a^2 \overset{!}{=} 4 \implies a = 2"], "other solutions are not ruled out"),
-        ([r"a = b % assume"], "later steps do not use it"),
+        ([r"a = b % assume"], "assumed"),
         ([LIFETIMES, r"P(z_i = 1 \mid x_i) \propto q e^{-x_i}"], "the joint density"),
         ([LIFETIMES, r"E[z_i \mid x_i] = " + SHARE], "proved"),
         ([LIFETIMES, r"\mathrm{Prob}(z_i = 0) + q = 1"], "proved"),
-        ([LIFETIMES, r"P(z_i = 1 \mid x_i > 1) := q"], "definition"),
         ([LIFETIMES, r"v = \mathrm{Var}(z_i) = q (1 - q)"], "defines v"),
         ([LIFETIMES, r"\ell_c(\lambda) = " + RATE_TERMS], "but for terms free of λ"),
-        ([LIFETIMES, r"Q(\theta \mid \theta_t) = \log\lambda - \lambda"], "not compared with"),
         ([r"\lambda_{k+1} := 1"], "definition"),
     ],
 )
@@ -126,22 +124,31 @@ def test_a_true_display_is_badged_for_what_was_checked(typed, displays, verdict)
         ([r"(a + b)^2 = a^2 + 2ab + b^2 = (a - b)^2"], "at step 2"),
         ([r"a = 2b"], "at step 1"),
         ([LOGLIK, r"\frac{d\ell}{d\lambda} = \sum_i x_i - \frac{n}{\lambda} = 0"], "at step 1"),
-        ([LOGLIK, SLOPE + r" = 0 \implies \lambda = \frac1n \sum_i x_i"], "solves"),
+        ([LOGLIK, SLOPE + r" = 0 \implies \lambda = \frac1n \sum_i x_i"], "is solved"),
         ([LOGLIK, SLOPE, r"\frac{n}{\lambda} - \sum_i x_i = \sum_i x_i - \frac{n}{\lambda}"], "1"),
         ([LOGLIK, r"\hat\lambda = \frac1n \sum_i x_i"], "derivative in λ"),
-        ([LOGLIK, r"\hat\lambda = \arg\min_\lambda \ell(\lambda) = n / \sum_i x_i"], "curve"),
+        (
+            [LOGLIK, r"\hat\lambda = \arg\min_\lambda \ell(\lambda) = n / \sum_i x_i"],
+            "not the minimum",
+        ),
         ([r"\frac{d}{dg} g^2 = 0"], "at step 1"),
         ([r"\log g \ge g - 1 % theorem"], "at step 1"),
         ([r"g < 0 % assume"], "left side <"),
         (["a + a &= 2a % not checked\n\\\\ &= 3a"], "at step 2"),
         ([r"\sqrt{a^2} = a \quad \text{if } a > 0 \\ \sqrt{a^2} + 1 = a + 1"], "at step 1"),
         ([r"a + a = 2a \phantom{{} + b} + b"], "at step 1"),
-        ([CENSORED, r"p(u_i) \propto -e^{-\lambda u_i}"], "sign"),
+        ([CENSORED, r"p(u_i) \propto -e^{-\lambda u_i}"], "not in proportion"),
         ([CENSORED, r"\ell(\lambda) = n \log\lambda + \lambda \sum_i u_i"], "constant"),
-        ([ZERO_INFLATED, r"z_i \mid y_i = 0 \sim \mathrm{Bernoulli}(q)"], "equals"),
+        ([ZERO_INFLATED, r"z_i \mid y_i = 0 \sim \mathrm{Bernoulli}(q)"], "not the law"),
         ([COMPLETE, WEIGHT.replace("+ (1", "- (1")], "at step 2"),
         ([COMPLETE, WEIGHT, r"q^{(t+1)} = \frac1n \sum_i (1 - w_i)"], "derivative in q"),
-        ([r"g^2 \overset{!}{=} 4 \implies g = -2"], "inside the range of g"),
+        ([r"g^2 \overset{!}{=} 4 \implies g = -2"], "is solved"),
+        ([r"a - a^2 \overset{!}{=} 0 \iff 1 - a = 0"], "is solved"),
+        ([LOGLIK, r"\ell(\lambda; x) = n \log\lambda"], "at step 1"),
+        ([LIFETIMES, r"P(z_i = 1 \mid x_i > 1) = q"], "at step 1"),
+        ([LIFETIMES, r"P(z_i = 1 \mid x_i > 1) := q"], "at step 1"),
+        ([LIFETIMES, r"E[z_i \mid x_1] = " + SHARE], "at step 1"),
+        ([LIFETIMES, rf"z_i \mid x_1 \sim \mathrm{{Bernoulli}}({SHARE})"], "not the law"),
         ([LIFETIMES, r"P(z_i = 1 \mid x_i) \propto q"], "at step 1"),
         ([LIFETIMES, r"\ell_c(\theta) = " + RATE_TERMS], "constant"),
     ],
@@ -155,33 +162,41 @@ def test_a_false_display_is_refuted(typed, displays, step):
 @pytest.mark.parametrize(
     ("displays", "message"),
     [
-        ([LOGLIK, r"l(\lambda) = n \log\lambda"], "very like ℓ"),
-        ([LOGLIK, r"\ell(\lambda; x) = n \log\lambda"], "very like ℓ"),
-        ([r"w_i = x_i^2", r"\omega_i = x_i"], "very like w"),
-        ([r"x = 3"], "very like x"),
-        ([r"\lambda^{(t+1)} = \lambda^{(t)} + 1"], "checked against Q"),
-        ([r"\mu^{(t+1)} = 1"], "no declared parameter"),
         ([r"w_i = P(z_i = 1 \mid y_i) = q"], "State the model"),
         ([CENSORED, r"E[u_i \mid x_i] = 1/\lambda"], "given x"),
         ([r"a + a = 2a \\ b"], "claims nothing"),
         ([r"a \approx b"], "cannot be checked"),
         ([r"a + a = 2a \textcolor{white}{- b + b}"], "could hide"),
         ([r"\newcommand{\h}{\color{white}}", r"a + a = 2 {\h a}"], "could hide"),
-        ([r"K = 0 \quad \text{if } a > 0"], "under a condition"),
         ([r"a + a = K"], "not declared"),
         ([r"z_i \sim \mathrm{Bernoulli}(g)"], "the law is a distribution"),
-        ([r"a - a^2 \overset{!}{=} 0 \iff 1 - a = 0"], "no proof that this follows"),
-        ([r"\lambda^{(n+1)} = 1"], "looks like an update"),
-        ([r"\lambda_{k+1} = 1"], "looks like an update"),
-        ([LIFETIMES, r"P(z_i = 1 \mid x_i > 1) = q"], "go unchecked"),
         ([LIFETIMES, r"q^2 / (1 - q) = P(z_i = 2)"], "outside the range"),
-        ([LIFETIMES, r"E[z_i \mid x_1] = " + SHARE], "same subscript"),
-        ([LIFETIMES, rf"z_i \mid x_1 \sim \mathrm{{Bernoulli}}({SHARE})"], "same subscript"),
     ],
 )
 def test_what_could_mislead_is_refused(typed, displays, message):
     with pytest.raises((d.CheckError, ValueError), match=message):
         typed(*displays)
+
+
+@pytest.mark.parametrize(
+    "displays",
+    [
+        [LOGLIK, r"l(\lambda) = n \log\lambda"],
+        [r"w_i = x_i^2", r"\omega_i = x_i"],
+        [r"x = 3"],
+        [r"\lambda^{(t+1)} = \lambda^{(t)} + 1"],
+        [r"\mu^{(t+1)} = 1"],
+        [r"K = 0 \quad \text{if } a > 0"],
+        [r"\lambda^{(n+1)} = 1"],
+        [r"\lambda_{k+1} = 1"],
+        [LIFETIMES, r"Q(\theta \mid \theta_t) = \log\lambda - \lambda"],
+    ],
+)
+def test_what_nothing_checks_is_unconnected(displays):
+    with steps.recording() as recorded:
+        for latex in displays:
+            d.equation(latex)
+    assert len(displays) - 1 in [each[0] for each in recorded[-1].page["unconnected"]]
 
 
 def test_a_failure_points_at_the_row_and_at_the_definition(typed):
@@ -190,9 +205,7 @@ def test_a_failure_points_at_the_row_and_at_the_definition(typed):
     assert "- 2ab" in caught.value.__notes__[0]
     with pytest.raises(d.FalseClaim) as caught:
         typed("K = 1", r"S = e^{g}", r"\log S + K = 1 - g")
-    assert caught.value.__notes__[1:] == [
-        "With one sign changed here, it would hold:\n    S = e^{g}"
-    ]
+    assert "It would hold with the other sign on “g”" in str(caught.value)
 
 
 def test_labels_may_be_indicators(typed, symbols):
@@ -267,14 +280,6 @@ def test_declaring_again_forgets_old_values_and_the_laws_that_were_given_it(type
     typed(r"z_i \sim \mathrm{Bernoulli}(1 - q)")
     assert "defines" in typed(weight + " = 1 - q_t")
     assert "states the model" in typed(r"u_i \sim \mathrm{Exp}(2 g)")
-
-
-def test_a_cell_that_is_run_again_defines_afresh(typed, monkeypatch):
-    runs = iter([("cell", 1), ("cell", 2), ("other", 3)])
-    monkeypatch.setattr(display, "_run_of_cell", lambda: next(runs))
-    assert typed("K = a", "K = b").startswith("definition")
-    with pytest.raises(d.FalseClaim):
-        typed("K = a")
 
 
 def test_typed_claims_are_altered_and_none_survives(typed):

@@ -39,7 +39,6 @@ class Definition(NamedTuple):
 
     latex: str
     shown: str  # in plain text
-    is_bare: bool  # whether nothing was proved of it
 
 
 @dataclass(frozen=True)
@@ -62,6 +61,7 @@ class Step:
     context: tuple[Formula, ...] = ()  # what else a typed claim is about
     parts: tuple[Step, ...] = ()  # the claims of a typed display, which is shown as a whole
     defines: tuple[Definition, ...] = ()
+    page: dict[str, Any] | None = None  # what the judge says of a page, as of this typed display
 
     def bundle(self) -> dict[str, Any]:
         is_range = self.kind != "typed" or re.match(r"(for all|at|when|where)\b", self.detail)
@@ -82,10 +82,11 @@ class Step:
         }
 
     def _names(self) -> dict[str, object]:
-        """What it defines and what it checks, from which a page finds its idle definitions."""
+        """What it defines and what it uses, from which a book finds its unconnected lines."""
         checked = [*_arguments.get({}).values()] if self.strength != "definition" else []
-        used = symbols_in([(part.claimed, part.context) for part in self.parts] or checked)
+        used = symbols_in(self.context if self.page else checked)
         found = {
+            "page": self.page,
             "defines": [each._asdict() for each in self.defines],
             "rests_on": [each.data.latex for each in used if each.is_defined],
         }
@@ -188,7 +189,8 @@ def run(step: Step) -> None:
     if (recorded := _recorded.get()) is not None:
         recorded += step.parts or [step]
     concluded = {"name": _stored_name(step), "label": step.label, "strength": step.strength}
-    show(step.bundle(), kind=step.kind, claim=claim(), **concluded)
+    judged = {"judged": True} if step.page else {}
+    show(step.bundle(), kind=step.kind, claim=claim(), **concluded, **judged)
 
 
 def _stored_name(step: Step) -> str:

@@ -110,7 +110,10 @@ class Steps:
         if doubt := self._doubt(world, own, firsts, parts, definitions):
             return doubt
         return Algorithm(
-            CONFIRMED, self._in_words(world, used), None, tuple(self.texts[x] for x in used)
+            CONFIRMED,
+            self._in_words(world, used),
+            used[-1].item,
+            tuple(self.texts[x] for x in used),
         )
 
     def _doubt(

@@ -21,11 +21,12 @@ from embook.derive.stated.terms import Term
 
 @dataclass(frozen=True)
 class Equation:
-    """Something that the page has set to zero, to solve it for ``variable``."""
+    """Something that the page has set to zero, or may yet, to solve it for ``variable``."""
 
     zero: Term
     variable: Term | None
     holds_e_step: bool
+    is_set: bool = True
 
 
 @dataclass

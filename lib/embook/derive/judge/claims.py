@@ -57,6 +57,9 @@ def check(bench: Bench, statement: Statement, step: Step) -> Outcome:
     if (stipulated := _set_to_zero(bench, statement, step)) is not None:
         return stipulated
     outcome = bench.best(partial(_identity, step), statement)
+    if outcome.holds and step.left is step.lead and outcome.terms[0].op == "derivative":
+        slope, simpler = outcome.terms[:2]
+        bench.equations.append(Equation(simpler, slope.args[1], outcome.holds_e_step, is_set=False))
     if outcome.holds or outcome.status is Status.UNREAD or step.sign == PROPORTIONAL:
         return outcome
     if _is_identity_by_form(outcome.terms[:2]) and step.sign == "=":
@@ -78,9 +81,16 @@ def check(bench: Bench, statement: Statement, step: Step) -> Outcome:
         and "only if" not in outcome.message
     ):
         return solved
-    if bench.equations and solved.status is not Status.FAILS and outcome.status is Status.FAILS:
+    if (
+        any(x.is_set for x in bench.equations)
+        and solved.status is not Status.FAILS
+        and outcome.status is Status.FAILS
+    ):
         message = "it is no identity, and the equation that it may follow from could not be solved"
         return replace(outcome, status=Status.UNDECIDED, message=message)
+    if statement.is_consequence and solved.status is Status.FAILS:
+        solved.message = "it is no identity, and does not hold where the equation above is solved"
+        return solved
     return outcome
 
 
@@ -390,7 +400,11 @@ def _at_solution(step: Step, attempt: Attempt) -> Outcome:
     own = Equation(terms.add(left, terms.neg(right)), None, True)
     ways = [
         *_solutions(
-            bench, own, attempt.context.model.is_general or bool(model.clauses), bool(model.hidden)
+            bench,
+            own,
+            attempt.statement.link != "iff",
+            attempt.context.model.is_general or bool(model.clauses),
+            bool(model.hidden),
         )
     ]
     if not ways:
@@ -438,7 +452,7 @@ def _may_be_multiplier(family: tuple[str, int]) -> bool:
 
 
 def _solutions(
-    bench: Bench, own: Equation, has_model: bool, has_hidden: bool
+    bench: Bench, own: Equation, is_one_of_them: bool, has_model: bool, has_hidden: bool
 ) -> Iterator[tuple[str, Callable[[Point], Point]]]:
     def at_best(kind: str, point: Point) -> Point:
         world = point.world
@@ -457,7 +471,9 @@ def _solutions(
     if has_hidden:
         yield "at the maximum of the complete-data likelihood", partial(at_best, "complete")
     for each in reversed(bench.equations[-2:]):
-        yield "at a solution of the equation above", partial(_at_root, each)
+        yield "at a solution of the equation above", partial(_at_root, each, None)
+        if is_one_of_them:
+            yield "at a solution of the equation above", partial(_at_root, each, own.zero)
 
 
 def _residuals(point: Point, zero: Term) -> Array:
@@ -511,7 +527,8 @@ def _with_multipliers(point: Point, equations: Sequence[Equation], own: Equation
     return point
 
 
-def _at_root(equation: Equation, point: Point) -> Point:
+def _at_root(equation: Equation, too: Term | None, point: Point) -> Point:
+    """Where the equation holds. Of several such places, one where another does ``too``."""
     point = replace(point, holds_e_step=False)
     trial = point.afresh()
     _residuals(trial, equation.zero)
@@ -523,7 +540,11 @@ def _at_root(equation: Equation, point: Point) -> Point:
     )
     cells = [each for each in trial.trace.cells if each.family in families and not each.mark]
     for holds in (equation.holds_e_step, False) if cells else ():
-        found = _root(replace(point, holds_e_step=holds), equation.zero, cells)
+        found = _root(
+            replace(point, holds_e_step=holds),
+            terms.listed([equation.zero, too]) if too else equation.zero,
+            cells,
+        )
         positive = [x for x in cells if point.world.kind(x).domain in ("positive", "probability")]
         if found is not None and all(found.peek(each).min() > 0 for each in positive):
             return found

@@ -53,6 +53,7 @@ class Outcome:
     context: Context | None = None
     terms: Sequence[Term] = ()
     holds_e_step: bool = False
+    is_number: bool = True
 
     @property
     def holds(self) -> bool:
@@ -197,6 +198,7 @@ class Trial:
             outcome.note(point)
         if self.is_assumed_away(point):
             return Status.UNREAD
+        outcome.is_number = left.size == 1
         if left.shape != right.shape:
             outcome.message = (
                 f"one side is {arithmetic.described(left)} and the other "

@@ -71,6 +71,11 @@ class Definitions:
         )
         self.version = next(_versions)
 
+    def discard(self, definition: Definition) -> None:
+        family = definition.name.family
+        self.by_family[family] = tuple(x for x in self.by_family[family] if x is not definition)
+        self.version = next(_versions)
+
     def with_only(self, definitions: Iterable[Definition]) -> Definitions:
         """A copy in which each of these takes the place of all that it overlaps."""
         other = Definitions({**self.by_family})

@@ -22,6 +22,7 @@ class Remark:
 
     Attributes:
         item: Which of the page's displays it is in, counted from 0.
+        span: Where to look. ``side`` is the whole side, and ``lead`` the first of its chain.
         step: The place in its chain of the sign before it, from 1.
         asks_model: Whether a probability or an expectation was worked out for it.
         inherits: The earlier line that is at fault, if this one is right once that is mended.
@@ -31,10 +32,14 @@ class Remark:
     verdict: str
     message: str
     span: Span | None
+    side: Span | None = None
+    lead: Span | None = None
     step: int | None = None
+    has_undeclared: bool = False
     example: str = ""
     hint: str = ""
     asks_model: bool = False
+    is_naming: bool = False  # of a new name to which no value could be given
     states_model: bool = False
     is_stipulated: bool = False
     definition: Definition | None = None
@@ -43,10 +48,13 @@ class Remark:
     inherits: Remark | None = None
     uses: set[Definition] = field(default_factory=set)
 
+    def __post_init__(self) -> None:
+        self.side = self.side or self.span
+
 
 @dataclass(frozen=True)
 class Algorithm:
-    """``item`` is the display at fault, and ``updates`` the left side of each confirmed update."""
+    """``item`` is the display at fault, or the last. ``updates`` has the left side of each."""
 
     verdict: str
     message: str

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from embook.derive.judge import claims, naming, slips, updates, values, work
+from embook.derive.judge import claims, naming, quantities, slips, updates, values, work
 from embook.derive.judge.algorithm import Steps
 from embook.derive.judge.bench import Attempt, Bench
 from embook.derive.judge.claims import Step
@@ -39,6 +39,11 @@ from embook.derive.stated.terms import NEW, OLD, PLAIN, START, Term
 
 # What text that nobody foresaw can raise, on its way to a value. No line may stop the rest.
 SURPRISES = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
+_FAILINGS = {
+    "=": "the two sides differ",
+    "~": "this is not the law that the model gives it",
+    PROPORTIONAL: "the two sides are not in proportion",
+}
 _VERDICTS = {
     Status.HOLDS: NUMERICAL,
     Status.FAILS: FALSE,
@@ -110,6 +115,15 @@ class Judge:
             key=lambda each: order.index(each.verdict),
         )
         return ranked[0] if ranked else Algorithm(ABSENT, "No parameter is given an update.")
+
+    def likelihood(self) -> str | None:
+        """The latest name that is the whole log-likelihood, as it was typed."""
+        for each in reversed(self.remarks):
+            match = each.match
+            is_likelihood = match is not None and match.quantity.kind == quantities.LIKELIHOOD
+            if match and is_likelihood and match.is_whole and match.factor == 1 and each.lead:
+                return r"\log " * match.is_logged + each.lead.text
+        return None
 
     def assume(self, item: int, statement: Statement) -> None:
         if set(statement.signs) <= set(ORDERS):
@@ -202,6 +216,7 @@ class _Chain:
 
     def _remark(self, verdict: str, message: str, side: Side, **more: object) -> Remark:
         remark = Remark(self.item, verdict, message, side.span, **more)  # type: ignore[arg-type]
+        remark.lead = self.statement.sides[0].span
         self.made.append(remark)
         self.judge.remarks.append(remark)
         return remark
@@ -211,6 +226,7 @@ class _Chain:
         remark = self._remark(
             _VERDICTS[outcome.status], message, side, step=step, example=outcome.example
         )
+        remark.has_undeclared = bool(self.bench.undeclared(outcome))
         remark.asks_model, remark.uses = outcome.trace.asks_model, outcome.names
         if (
             outcome.status is Status.UNREAD
@@ -301,7 +317,7 @@ class _Chain:
             self._confirm_supposed(outcome)
         elif outcome.status is Status.FAILS:
             remark.message = remark.message or (
-                "the two sides differ" if step.sign == "=" else "it does not hold"
+                _FAILINGS.get(step.sign, "the inequality does not hold")
             )
             remark.hint, place = slips.in_step(bench, outcome, step.sign)
             remark.span = place if place and place.source == step.right.span.source else remark.span
@@ -400,7 +416,7 @@ class _Chain:
         found = naming.define(self.bench, self.statement, at)
         if found is None:
             problem = naming.problem_with(self.bench, self.statement, at)
-            self._from(problem, self.statement.sides[at - 1 if at else 1])
+            self._from(problem, self.statement.sides[at - 1 if at else 1]).is_naming = True
             return
         fault = None
         if not found.definition.quantity and found.is_of_model:

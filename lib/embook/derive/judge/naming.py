@@ -43,7 +43,7 @@ class Named:
 
     @property
     def is_objective(self) -> bool:
-        return self.is_of_model and not self.definition.use.free
+        return self.is_of_model and not self.definition.use.free and self.outcome.is_number
 
 
 def _head(term: Term) -> tuple[Term, tuple[Term, ...], bool] | None:
@@ -65,6 +65,8 @@ def head_of(bench: Bench, statement: Statement, side: Side, *, is_first: bool) -
         except Unreadable:
             continue
         head = _head(term)
+        if head and is_first and _gives_meaning(bench, context, statement, head[0]):
+            return head[0]
         if (
             head is None
             or not _is_new(bench, context, head[0])
@@ -80,6 +82,24 @@ def head_of(bench: Bench, statement: Statement, side: Side, *, is_first: bool) -
             return None
         found = found or head[0]
     return found
+
+
+def _gives_meaning(bench: Bench, context: Context, statement: Statement, name: Term) -> bool:
+    """Whether a symbol that was declared, and is no part of the model, is said to be its E step."""
+    notation, model = context.notation, context.model
+    is_free = name.family not in {*model.families, *notation.parameters} and not model.is_random(
+        name
+    )
+    if (
+        name.family not in notation.declared.symbols
+        or not is_free
+        or bench.definitions.overlapping(name)
+    ):
+        return False
+    with suppress(Unreadable):
+        value = Attempt(bench, context, Reading(), statement).read(statement.sides[1].tree)
+        return bool(model.hidden and not model.is_general and value.find("chance", "mean"))
+    return False
 
 
 def _is_new(bench: Bench, context: Context, name: Term) -> bool:
@@ -159,7 +179,7 @@ def define(bench: Bench, statement: Statement, at: int, *, is_kept: bool = True)
             found.append(named)
         if named.definition.quantity:
             return named.outcome
-        if not named.is_of_model:
+        if not named.is_of_model or (not named.outcome.is_number and not named.definition.use.free):
             own.reading.offered = {
                 x: y for x, y in own.reading.offered.items() if not named.outcome.holds
             }
@@ -284,6 +304,10 @@ def _named(attempt: Attempt, statement: Statement, at: int, side: int) -> Named:
     ]
     if hidden and seen.holds and not is_recursive:
         seen.status = Status.UNREAD
+    is_customary = name.data.letter in _CUSTOMARY and bool(context.model.clauses)
+    if is_customary and seen.example and not seen.holds and not seen.unknown:
+        named.objection, seen.status = (FALSE, "it has no value"), Status.HOLDS
+        return named
     if not seen.holds:
         return named
     world, marks = next(context.worlds()), quantities.marks_in(seen)
@@ -298,7 +322,7 @@ def _named(attempt: Attempt, statement: Statement, at: int, side: int) -> Named:
         definition.quantity = member.words
         definition.is_e_step = member.kind == E_STEP and marks == [PLAIN]
         return named
-    if not definition.use.free:
+    if not definition.use.free and seen.is_number:
         _as_objective(attempt, trial, named)
     if (
         not definition.quantity

@@ -109,7 +109,12 @@ def _equals(trial: Trial, term: Term) -> Callable[[Term], bool]:
 def in_name(bench: Bench, outcome: Outcome, definition: Definition) -> Hint:
     """For a name that is none of the model's quantities, but is one slip away from one."""
     context, body = outcome.context, definition.body
-    if context is None or outcome.unknown or body.find("chance", "mean", "total", "derivative"):
+    if (
+        context is None
+        or outcome.unknown
+        or not (outcome.is_number or definition.use.free)
+        or body.find("chance", "mean", "total", "derivative")
+    ):
         return "", None
     marks = quantities.marks_in(outcome)
     trial = Trial(

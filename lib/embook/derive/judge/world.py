@@ -108,12 +108,12 @@ class World:
             return sizes.outcomes if name == ranges.outcomes[0] else 5 - sizes.outcomes
         lengths = [self.kinds.lengths.get(each.family) for each in self.model.observed]
         hidden = [x for each in self.model.hidden if (x := self.kinds.lengths.get(each.family))]
+        clauses = [x for each in self.model.observed for x in self.model.clauses_of(each)]
+        is_part = any(x.is_function and x.target.family in self.kinds.lengths for x in clauses)
         if name in lengths:
-            return 2 if name.startswith("part") else 3 if hidden else sizes.length
+            return 2 if is_part else 3 if hidden else sizes.length
         if name in hidden:
-            return (
-                3 if any(str(x).startswith("part") for x in lengths) else 2 - (self.seed % 3 == 2)
-            )
+            return 3 if is_part else 2 - (self.seed % 3 == 2)
         firsts = [ranges.slots[each.family][0] for each in self.model.variables if each.free]
         if name in firsts:
             return sizes.rows - 1

@@ -126,7 +126,11 @@ class _Document:
                 self._take(at, statement)
             progress(at + 1, len(self.items))
         found = self.judge.algorithm()
-        line = None if found.item is None else self.items[found.item].line
+        line = (
+            None
+            if found.item is None or found.verdict == findings.CONFIRMED
+            else self.items[found.item].line
+        )
         models = [in_words(each.context) for each in self.sections if each.context]
         by_item: list[list[Remark]] = [[] for _ in self.items]
         for remark in self.judge.remarks:

@@ -419,7 +419,8 @@ class _Lexer:
         for each in inside:
             depth += (each.text == "{") - (each.text == "}")
             is_equation |= not depth and _TOKENS.get(each.text, ("",))[0] == "rel"
-        if is_equation:
+        has_script = stream.peek() in ("^", "_")
+        if is_equation or (raw.text == r"\textcolor" and not has_script):  # colour groups nothing
             stream.push(inside)
         else:
             self._push_group(inside, span)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
 
 from embook.derive.formulas.tree import Declaration, Formula
@@ -31,7 +32,26 @@ class Entry:
 
     fact: object
     rests_on: frozenset[Declaration] = frozenset()
-    run: tuple[str, int] | None = None  # the notebook cell that typed it, and which run of it
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """A declaration or a display, and the notebook cell that made it, with which run of that.
+
+    One that was withdrawn has nothing but its place.
+    """
+
+    what: Formula | str | None
+    cell: str | None = None
+    run: int | None = None
+
+
+@dataclass(frozen=True)
+class _History:
+    """``is_stale`` if the other entries are not yet those that these events make."""
+
+    events: tuple[Event, ...] = ()
+    is_stale: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,7 +75,43 @@ class Sheet:
     def drop(self, fact: object) -> None:
         self.entries = [entry for entry in self.entries if entry.fact is not fact]
 
+    @property
+    def events(self) -> list[Event]:
+        return [each for history in self.of(_History) for each in history.events]
+
+    @property
+    def is_stale(self) -> bool:
+        return any(each.is_stale for each in self.of(_History))
+
+    def record(self, what: Formula | str) -> Event:
+        """A cell that is run again keeps its place, and what it said before is forgotten."""
+        cell, run, deleted = _running_cell()
+        event, before = Event(what, cell, run), self.events
+        own = [at for at, each in enumerate(before) if cell and each.cell == cell]
+        end = own[-1] + 1 if own else len(before)
+        events = [*before[:end], event, *before[end:]]
+        events = [x for x in events if x.cell not in deleted and (x.cell != cell or x.run == run)]
+        self._set(_History(tuple(events), self.is_stale or events != [*before, event]))
+        return event
+
+    def withdraw(self, event: Event) -> None:
+        events = (replace(x, what=None) if x is event else x for x in self.events)
+        self._set(_History(tuple(events), self.is_stale))
+
+    def take_over(self, other: Sheet) -> None:
+        """Its entries are those that this sheet's events make."""
+        history, self.entries = _History(tuple(self.events)), other.entries
+        self._set(history)
+
+    def _set(self, history: _History) -> None:
+        self.entries = [x for x in self.entries if not isinstance(x.fact, _History)]
+        self.add(history)
+
     def declare(self, symbol: Formula) -> None:
+        self.record(symbol)
+        self.put(symbol)
+
+    def put(self, symbol: Formula) -> None:
         """Add a symbol, in the place of any that is written alike."""
         name = spelling(symbol)
         old = {each.data for each in self.of(Formula) if spelling(each) == name}
@@ -70,6 +126,17 @@ class Sheet:
             and not (isinstance(entry.fact, Formula) and entry.fact.data in old)
         ]
         self.add(symbol)
+
+
+def _running_cell() -> tuple[str | None, int | None, list[str]]:
+    """Which cell of a notebook is running, for which time, and which have just been deleted."""
+    ipython = sys.modules.get("IPython")
+    shell = ipython.get_ipython() if ipython else None
+    metadata = (getattr(shell, "parent_header", None) or {}).get("metadata") or {}
+    cell = metadata.get("cellId") or (metadata.get("colab") or {}).get("cell_id")
+    if not (cell and shell):
+        return None, None, []
+    return cell, shell.execution_count, metadata.get("deletedCells") or []
 
 
 def spelling(symbol: Formula) -> tuple[str, int]:

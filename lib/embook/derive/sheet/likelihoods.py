@@ -1,4 +1,4 @@
-"""The names that a page gives to likelihoods, and the E step that one of them implies."""
+"""The E step that a complete-data log-likelihood implies, on a page that states no laws."""
 
 from __future__ import annotations
 
@@ -15,10 +15,9 @@ from embook.derive.sheet.entries import Sheet
 
 @dataclass(frozen=True)
 class Likelihood:
-    """The logarithm of a likelihood, be it of the observed data or the complete."""
+    """A named number that depends on indicators with no law, and so may be their log-likelihood."""
 
     formula: Formula
-    is_complete: bool  # by its name
 
 
 def implied_law(
@@ -28,11 +27,8 @@ def implied_law(
 
     With two subscripts, they are taken to be a row with a single 1.
     """
-    stated = sheet.of(Likelihood)
-    holding = [each for each in stated if variable in free_symbols(each.formula)]
-    complete = [each.formula for each in holding]
-    is_data = any(x.is_complete for x in stated) and not all(x.is_complete for x in holding)
-    if variable.domain != "binary" or is_data or variable in known or not complete:
+    complete = [x.formula for x in sheet.of(Likelihood) if variable in free_symbols(x.formula)]
+    if variable.domain != "binary" or variable in known or not complete:
         return None
     if free_symbols(complete[-1]).isdisjoint(known):
         return None

@@ -33,7 +33,10 @@ def opening(statement: Statement) -> tuple[list[Node], list[Node]] | None:
         if len(first.pieces) == 2 and first.pieces[1].kind == "fence":
             inside = first.pieces[1].inside
         return split(inside, "|")
-    is_chance = len(first.pieces) == 2 and key(first.pieces[0].base) in {*words.CHANCES, "f"}
+    is_chance = len(first.pieces) == 2 and names.letter_of(first.pieces[0].base) in {
+        *words.CHANCES,
+        "f",
+    }
     if statement.signs[0] == "=" and is_chance and first.pieces[1].is_bracket:
         return split(first.pieces[1].base.inside)
     return None
@@ -66,6 +69,8 @@ class Builder:
     def _reader(self, *variables: Node) -> Reader:
         subjects = [x.parts[0] if x.kind == "relation" else x for x in variables]
         letters = {names.letter_of(x.base) for x in subjects if x.base.kind == "letter"}
+        declared = {letter for letter, _ in self.notation.declared.symbols}
+        letters = {x.lower() if x not in declared and x.lower() in declared else x for x in letters}
         new = {each for each in letters if not self.notation.variable(each)} - {r"\dots"}
         new -= {each for each in new if each.swapcase() in new and each.isupper()}
         labels = {key(y) for x in subjects[1:] for y in names.parts(x, self.notation).subscripts}
@@ -292,6 +297,11 @@ class Builder:
             target, old = clause.target, model.clauses_of(clause.target)
             if clause.is_implied and old:
                 continue
+            if target.free:  # a law for every row takes the place of one for a single row
+                single = terms.symbol(target.data.letter)
+                model = replace(
+                    model, clauses=tuple(x for x in model.clauses if x.target != single)
+                )
             known = [
                 x
                 for each in (*clause.givens, *clause.cases, clause.body)
@@ -398,6 +408,8 @@ class Builder:
             or statement.conditions
             or statement.sides[0].tree.base.kind != "letter"
         ):
+            return None
+        if statement.is_assignment:
             return None
         reader = self._reader(statement.sides[0].tree)
         target, body = (self._lifted(reader, reader.term(each.tree)) for each in statement.sides)

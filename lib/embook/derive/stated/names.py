@@ -137,7 +137,12 @@ def _subscript_mark(letter: str, under: Sequence[Node], notation: Notation) -> s
         return PLAIN
     text, rest = key(under[-1]), under[:-1]
     families = {*notation.parameters, *notation.names, *notation.declared.symbols}
-    if (letter, len(under)) in families and text not in ("new", "old"):
+    is_step = (
+        text in ("t", "t+1")
+        and not notation.is_index("t")
+        and (letter, len(rest)) in notation.parameters
+    )
+    if (letter, len(under)) in families and text not in ("new", "old") and not is_step:
         return PLAIN
     if not is_parameter(letter, rest, notation):
         return PLAIN

@@ -12,7 +12,7 @@ from embook.derive.parsing.nodes import Node, key
 from embook.derive.stated import words
 from embook.derive.stated.model import Model
 from embook.derive.stated.statements import Statement, is_range
-from embook.derive.stated.terms import Family, is_label, spelt
+from embook.derive.stated.terms import Family, Term, is_label, spelt
 
 _STEP = re.compile(r"\(?([a-z])([+-]1)\)?$")
 _CONTINUOUS = ("real", "positive", "probability", "simplex", "covariance", "symmetric")
@@ -28,7 +28,7 @@ class Declared(NamedTuple):
     """
 
     domain: str
-    axes: tuple[str, ...] = ()
+    axes: tuple[str | None, ...] = ()
     shape: tuple[str | None, str | None] = (None, None)
 
 
@@ -45,6 +45,7 @@ class Declarations:
     symbols: Mapping[Family, Declared] = field(default_factory=dict)
     indices: Mapping[str, DeclaredIndex] = field(default_factory=dict)
     sizes: frozenset[str] = frozenset()
+    members: Mapping[Term, Declared] = field(default_factory=dict)  # those such as y_A
 
 
 @dataclass
@@ -87,7 +88,16 @@ class Notation:
             return True
         if letter in self.labels or letter in self.declared.sizes:
             return False
-        return letter in self.indices or (letter in words.INDEX_LETTERS - self.sizes)
+        usual = set("ijkl") if self.declared.sizes else words.INDEX_LETTERS
+        if (letter == "t" and "_t" in self.iterations) or (
+            letter == "t" and self.subscripted.get(r"\theta") == {"t"}
+        ):
+            usual = (
+                {*usual} - {"t"}
+                if not any(x.free == ("t",) for x in self.model.variables)
+                else usual
+            )
+        return letter in self.indices or (letter in usual - self.sizes)
 
     def is_size(self, letter: str) -> bool:
         return letter in self.declared.sizes or (letter in self.sizes - self.labels)
@@ -126,7 +136,10 @@ class Notation:
             self.has_diagonal |= node.text == "diag"
         for node in (x for tree in trees for x in tree.walk() if x.kind == "term"):
             for head, bracket in zip(node.parts, node.parts[1:], strict=False):
-                if key(head.base) in {*words.CHANCES, "f"} and bracket.base.kind == "fence":
+                if (
+                    key(head.base).removeprefix("\\") in {*words.CHANCES, "mathbbP", "f"}
+                    and bracket.base.kind == "fence"
+                ):
                     self._note_chance(bracket.base.inside)
 
     def _note_scripts(self, node: Node) -> None:
@@ -192,6 +205,8 @@ class Notation:
         declared = {each for each, x in self.declared.symbols.items() if x.domain in _CONTINUOUS}
         sizes = {x.range for each, x in self.declared.indices.items() if each in rows}
         sizes = sizes or {"n", "N"} & self.declared.sizes
+        rows |= {each for each, x in self.declared.indices.items() if x.range in sizes}
+        rows |= {x for each in model.labels for x in self.rows_of(each.data.letter)} - set("jklc")
         free = {x for x in declared if sizes.isdisjoint(self.declared.symbols[x].axes)}
         free -= {each.family for each in model.variables}
         parameters = {each.family for each in model.parameters} | free

@@ -25,6 +25,7 @@ class Kind(NamedTuple):
 class Kinds:
     def __init__(self, model: Model, declared: Declarations, is_diagonal: bool = False) -> None:
         self._model, self._declared = model, declared.symbols
+        self._members = declared.members
         self._found: list[tuple[Term, Kind]] = []
         self._is_diagonal = is_diagonal
         self.lengths: dict[Family, str] = {}  # of the random vectors
@@ -38,7 +39,8 @@ class Kinds:
             self._note(value, "unit")
 
     def of(self, symbol: Term) -> Kind | None:
-        if (declared := self._declared.get(symbol.family)) is not None:
+        declared = self._members.get(symbol.marked("")) or self._declared.get(symbol.family)
+        if declared is not None:
             return Kind(declared.domain, declared.shape)
         if symbol.family in self.lengths:
             return Kind("real", (self.lengths[symbol.family], None))

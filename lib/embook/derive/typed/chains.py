@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from embook.derive.formulas.dependence import free_symbols, member
+from embook.derive.formulas.notation import argmax
 from embook.derive.formulas.tree import SCALAR, ZERO, Formula, Relation
-from embook.derive.parsing import Side, Unreadable
+from embook.derive.judge.findings import CONFIRMING, NUMERICAL, Remark
+from embook.derive.parsing import Side, Undeclared, Unreadable
 from embook.derive.parsing.equations import NewName, Optimum
-from embook.derive.prove import obligations
 from embook.derive.sheet import ORDERS
 from embook.derive.typed import claims, holding, names, solving
 from embook.derive.typed.claims import Claim
 from embook.derive.typed.clauses import Statement
 from embook.derive.typed.solving import Objective, Solved, ToSolve
 from embook.derive.typed.work import TRUSTED, Failure, Work, without_constant
-from embook.derive.verdicts.decide import FalseClaim, Undecided
+from embook.derive.verdicts.decide import CheckError, FalseClaim, Undecided, is_proved, is_zero
 from embook.errors import InputError
 
 PROPORTIONAL = r"\propto"
@@ -72,73 +74,111 @@ class _Chain:
     first: Side
     steps: list[_Step]
     varying: list[Sequence[Formula]] = field(default_factory=list)  # what a constant may be free of
+    remarks: list[Remark] = field(default_factory=list)
 
     def check(self, is_opened: bool) -> None:
-        work, lead = self.work, self.first
-        name, opening, is_vouched = None, self.steps[0], False
+        work, lead, opening = self.work, self.first, self.steps[0]
+        self.remarks = work.remarks_on(self.statement.chain)
+        name = None
         if is_opened:
             self._drop_first()
         elif opening.sign in ("=", PROPORTIONAL):
             name = self._new_name()
+        update = next((each for each in self.remarks if each.update), None)
         if name is not None:
             self._drop_first()
-            if lead.tree.pieces[0].base.text == "Q" or self._is_update(lead, opening):
+            if update or self._holds_the_e_step(lead):
                 holding.hold_weights(work)
+        elif update is not None and update.verdict == NUMERICAL and not work.sheet.of(ToSolve):
+            raise InputError("The prover takes no update onto the same name.")
         last = self.steps[-1] if self.steps else None
         closing = last.side.new_name() if last and last.only_defines and name is None else None
         if closing is not None:
             self.steps.pop()
         if (best := self._take_optimum()) is not None:
-            if not self._prove_optimum(lead if name else None, *best):
-                return
-            is_vouched = True
-        elif name is not None and not opening.only_defines and not work.trusts(self.first):
-            is_vouched = self._prove_name(name, opening)
+            if not best[2]:
+                return self._leave_optimum(name, best[0])
+            self._or_by_value(
+                lambda: self._prove_optimum(lead if name else None, *best[:2]),
+                [update] if update else [],
+            )
+        elif name is not None and not work.trusts(self.first):
+            self._prove_name(name, update, opening)
         self._find_varying(lead)
         exact = self._prove_steps()
         if name is not None:
-            self._define(name, exact, opening, is_vouched)
+            self._define(name, exact, opening)
         elif closing is not None and last is not None:
-            self._define(closing, self.steps[-1].side if self.steps else self.first, last, False)
+            self._define(closing, self.steps[-1].side if self.steps else self.first, last)
+        return None
 
-    def _is_update(self, lead: Side, opening: _Step) -> bool:
+    def _or_by_value(
+        self, prove: Callable[[], Claim | None], remarks: Sequence[Remark]
+    ) -> Claim | None:
+        """What the prover cannot show stands as numerical, if the judge found that it holds."""
+        work = self.work
         try:
-            return solving.updated(self.work, lead) is not None
-        except Unreadable:
-            if opening.only_defines:
-                return False
+            return prove()
+        except Undeclared:
             raise
+        except (InputError, CheckError):
+            if not work.lean_on(remarks):
+                raise
+        except Failure as failure:
+            if not work.may_overrule(failure, remarks) or not work.lean_on(remarks):
+                raise
+        return None
+
+    def _holds_the_e_step(self, lead: Side) -> bool:
+        """Whether it is a function of the parameters in which the E step stays as it was."""
+        pieces = [each for each in lead.tree.walk() if each.kind == "scripted"]
+        has_old = any(
+            self.work.parameters.is_old(self.work.parameters.unmarked(x)[1]) for x in pieces
+        )
+        is_held = any(each.definition and each.definition.holds_e_step for each in self.remarks)
+        return is_held or (has_old and len(lead.tree.pieces) > 1)
 
     def _drop_first(self) -> None:
         self.first = self.steps.pop(0).side
 
     def _new_name(self) -> NewName | None:
+        """It is no name if the judge took it for a claim."""
+        is_claim = any(
+            x.step == 1 and x.verdict == NUMERICAL and not x.update for x in self.remarks
+        )
         with suppress(Unreadable):
-            return self.first.new_name()
+            return None if is_claim else self.first.new_name()
         return None
 
-    def _prove_name(self, name: NewName, opening: _Step) -> bool:
-        """Prove what a name promises, if it is that of an update or a likelihood."""
+    def _prove_name(self, name: NewName, update: Remark | None, opening: _Step) -> None:
+        """Prove that it is what the judge found it to be: an update, a likelihood, or Q."""
         work, side = self.work, self.first
-        if opening.sign == "=" and (update := solving.updated(work, name.side)) is not None:
-            return solving.prove_update(work, side, update)
-        formula = work.read(side)
-        names.require_no_event(work, name.side)
-        names.require_no_near_miss(work, self._named(name), name.side)
-        is_from_model = formula.is_defined and side.tree.pieces[0].base.text == "E"
-        return not is_from_model and names.hold_to_model(work, name.side, side, formula)
+        named = next((each for each in self.remarks if each.definition), None)
+        if update is not None:
+            self._or_by_value(
+                lambda: solving.prove_update(
+                    work, name.side, side, update, is_owed=not opening.only_defines
+                ),
+                [update] if update.verdict == NUMERICAL else [],
+            )
+        elif named is None:
+            names.require_no_event(work, name.side)
+        elif named.verdict == NUMERICAL and (match := named.match) is not None:
+            self._or_by_value(
+                lambda: names.prove_match(work, side, work.read(side), match), [named]
+            )
+        elif (
+            named.verdict == NUMERICAL
+            and named.message.startswith("it is the posterior")
+            and not self.steps
+        ):
+            work.lean_on([named])
+        elif named.verdict in CONFIRMING and named.message.startswith("it is"):
+            work.says.append(named.message)
 
-    def _named(self, name: NewName) -> Formula:
-        """An index that the name does not show may yet drop out, further along the chain."""
-        try:
-            return name.define(self.work.read(self.first))
-        except Unreadable:
-            if not self.steps:
-                raise
-            return name.define(self.work.read(self.steps[-1].side))
-
-    def _define(self, name: NewName, side: Side, opening: _Step, is_vouched: bool) -> None:
-        work, formula = self.work, self.work.read(side)
+    def _define(self, name: NewName, side: Side, opening: _Step) -> None:
+        work = self.work
+        side, formula = self._first_readable(side)
         if work.given or any(key.data not in work.parameters.every() for key in work.values):
             raise Unreadable(
                 "A name cannot be defined under a condition. Use a cases environment, or declare "
@@ -147,7 +187,9 @@ class _Chain:
             )
         if formula.op == "law":
             raise Unreadable(r"A law is given to a variable with \sim.", side.span)
-        if opening.sign == PROPORTIONAL and not names.kind_of(name.side, formula):
+        named = next((each for each in self.remarks if each.definition), None)
+        match = named.match if named else None
+        if opening.sign == PROPORTIONAL and formula.free:
             problem = "A name is defined with =, so that its constant factor is known."
             raise Unreadable(problem, name.side.span)
         symbol = name.define(formula)
@@ -155,15 +197,27 @@ class _Chain:
         names.keep_stand_ins(work, symbol, name.side)
         if opening.sign == PROPORTIONAL or without_constant(side)[1]:
             work.says.append("the constant is left out")
-        if side is self.first and not is_vouched:
-            work.suspect(member(symbol.data), side, is_whole_side=True)
-        query = work.reading.queries.asked.get(work.read(self.first))
-        if query is not None and query.is_posterior and symbol.data.latex[0] != "Q":
+        query = work.reading.queries.asked.get(
+            formula if side is self.first else self._first_readable(self.first)[1]
+        )
+        is_number = formula.shape == SCALAR and not formula.free
+        is_e_step = bool(named and named.definition and named.definition.is_e_step)
+        if is_e_step or (
+            query is not None
+            and query.is_posterior
+            and not any(x.data == "log" for x in formula.walk())
+        ):
             holding.note_weight(work, symbol)
-        is_likelihood = names.note_likelihood(work, symbol, name.side)
-        kind = names.kind_of(name.side, formula)
-        if kind and formula.shape == SCALAR and not formula.free:
-            work.sheet.add(Objective(member(symbol.data), is_likelihood), member(symbol.data))
+        if is_number and not any(each.update for each in self.remarks):
+            solving.note_objective(work, member(symbol.data), name.side, match)
+
+    def _first_readable(self, side: Side) -> tuple[Side, Formula]:
+        """This side or, if the prover cannot read it, the next that the chain makes it equal to."""
+        later = itertools.takewhile(lambda each: each.sign == "=", self.steps)
+        for each in (side, *(step.side for step in later)):
+            with suppress(InputError):
+                return each, self.work.read(each)
+        return side, self.work.read(side)
 
     def _take_optimum(self) -> tuple[Optimum, Side, bool] | None:
         """Take any arg max out of the chain. Also returns whether any value is left."""
@@ -180,11 +234,8 @@ class _Chain:
             return best, side, len(sides) > 1
         return None
 
-    def _prove_optimum(self, name: Side | None, best: Optimum, side: Side, has_value: bool) -> bool:
-        """Returns whether a value was given, and not just the thing to be maximised."""
-        work = self.work
-        objective = -best.objective if best.kind.endswith("min") else best.objective
-        moving: list[Formula] = []
+    def _moving(self, best: Optimum) -> list[Formula]:
+        work, moving = self.work, []
         for each in best.conditions:
             tree = each.tree
             subject = tree.parts[0] if tree.kind == "relation" else tree
@@ -193,18 +244,30 @@ class _Chain:
             moving += found
             if tree.kind == "relation":
                 work.passed_over.append(f"“{tree.span.text}”, for which the declared range stands")
-        update = name and solving.updated(work, name) if has_value else None
-        if not has_value:
-            work.sheet.add(Objective(objective), objective)
-            work.says.append("says what is maximised")
-            return False
+        return moving
+
+    def _leave_optimum(self, name: NewName | None, best: Optimum) -> None:
+        """With no formula for it, a model finds it by a numerical search."""
+        work = self.work
+        objective = -best.objective if best.kind.endswith("min") else best.objective
+        moving, update = self._moving(best), name and solving.updated(work, name.side)
+        if name and update and update[0] == update[1] and len(moving) == 1 and not objective.free:
+            work.define(name.define(argmax(objective, update[0])))
+        work.sheet.add(Objective(objective, is_meant=True), objective)
+        work.says += [x.message for x in self.remarks if x.verdict in CONFIRMING] or [
+            "says what is maximised"
+        ]
+
+    def _prove_optimum(self, name: Side | None, best: Optimum, side: Side) -> Claim | None:
+        work, moving = self.work, self._moving(best)
+        objective = -best.objective if best.kind.endswith("min") else best.objective
+        update = name and solving.updated(work, name)
         if len(moving) > 1 or (update and update[0].data is not moving[0].data):
             raise Unreadable("Give the arg max in one parameter at a time.", side.span)
         kind = "local maximum" if best.kind.startswith("local") else "maximum"
-        solving.prove_update(
-            work, self.first, update or (moving[0], moving[0], "hat"), objective, kind
+        return solving.prove_optimum(
+            work, self.first, update or (moving[0], moving[0], "hat"), [objective], kind
         )
-        return True
 
     def _find_varying(self, lead: Side) -> None:
         """In p(y | θ) ∝ …, either y or θ may be meant. In a posterior it is the variable."""
@@ -230,7 +293,11 @@ class _Chain:
         sides = [self.first, *(step.side for step in self.steps)]
         slope = self._slope(sides)
         for before, step in zip(sides, self.steps, strict=False):
-            claim = self._prove_step(before, step, slope is not None)
+            remarks = [x for x in work.remarks_on(step.side) if x.step and not x.update]
+            remarks = remarks or [x for x in work.remarks_on(step.side) if x.update]
+            claim = self._or_by_value(
+                partial(self._prove_step, before, step, slope is not None), remarks
+            )
             is_plain = claim is not None and claim.kind == "identity" and not claim.says
             is_exact = is_exact and is_plain
             exact = step.side if is_exact else exact
@@ -267,9 +334,6 @@ class _Chain:
             return None
         try:
             return self._prove_read(before, step, left, right, is_of_slope)
-        except Failure as failure:
-            failure.before = before if before is self.first else None
-            raise
         except Unreadable:
             raise
         except InputError as error:
@@ -344,13 +408,13 @@ class _Chain:
         """An equation to solve, unless it holds everywhere. It must be able to hold."""
         work = self.work
         given = work.terms(step.side, zero).given
-        if obligations.leftover(zero, given) is None:
+        if is_zero(zero, given):
             return work.prove([claim], step.side, step.number)
         is_free = all(each.domain != "simplex" for each in free_symbols(zero))
         if (
             zero.shape == SCALAR
             and is_free
-            and any(obligations.proves(x, given) for x in (zero > 0, zero < 0))
+            and any(is_proved(x, given) for x in (zero > 0, zero < 0))
         ):
             work.prove([claim], step.side, step.number, "It has no solution, either.")
         if not is_of_slope:
@@ -377,9 +441,6 @@ class _Chain:
         return claim
 
     def _advice(self, left: Formula, right: Formula) -> str:
-        if left.op == "symbol" and not left.is_defined and left.data not in free_symbols(right):
-            name = claims.in_words(left)
-            return f"{name} was declared, so this is a claim. To define it here, do not declare it."
         for (symbol, _), old in self.work.reading.versions().items():
             if old.data in free_symbols(left) - free_symbols(right) and symbol in free_symbols(
                 right
@@ -402,7 +463,7 @@ class _Chain:
         work, (left, right) = self.work, (assumption.left, assumption.right)
         terms = work.terms(side, left, right)
         opposite = Relation(left, _OPPOSITE[assumption.sign], right)
-        if obligations.proves(opposite, terms.given):
+        if is_proved(opposite, terms.given):
             claim = claims.comparison(terms, left, assumption.sign, right)
             work.prove([claim], side, advice="It never holds, so it cannot be assumed.")
         work.sheet.add(assumption, left, right)

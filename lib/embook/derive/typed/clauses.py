@@ -61,10 +61,14 @@ def statements(chains: Sequence[Chain]) -> tuple[list[Statement], list[Chain], l
         known = (_CONDITION, _ASIDE, _CONSEQUENCE, _ASSUMING, _JOINING)
         words += [] if any(each.fullmatch(link) for each in known) else [chain.link]
         words += [*chain.remarks, *(x for x in chain.tags if not re.fullmatch(r"[\d.*a-z]{,5}", x))]
-        goes_on = in_condition and link in ("", "and") and _is_beside(chain, chains)
+        goes_on = in_condition and link in ("", "and", "or") and _is_beside(chain, chains)
         in_condition = bool(_CONDITION.fullmatch(link)) or goes_on
         if _is_range(chain, in_condition):
             ranges.append(chain)
+        elif not chain.signs and re.search(
+            "observed|hidden|latent", " ".join([link, *chain.remarks])
+        ):
+            continue
         elif not chain.signs:
             raise Unreadable(
                 "This stands alone, and so claims nothing. Join it to an equation, or name it.",

@@ -1,15 +1,17 @@
-"""Check one displayed equation, and show it as it was typed."""
+"""Check one displayed equation, and show it as it was typed.
+
+The judge goes first, since numbers refute at once. The prover then tries each step that it left
+standing. A step is proved only if both agree, and is numerical if the judge alone vouches for it.
+"""
 
 from __future__ import annotations
 
 import re
-import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from embook import _journal
 from embook._displays import as_set, uncommented
 from embook.derive.checks.steps import (
     Definition,
@@ -20,26 +22,21 @@ from embook.derive.checks.steps import (
     run,
     show,
 )
-from embook.derive.formulas.tree import Formula, Relation
-from embook.derive.parsing import Chain, Undeclared, Unreadable, read_equations
-from embook.derive.parsing.nodes import written
-from embook.derive.prove import obligations, theorems
-from embook.derive.sheet import ORDERS, Reading, Sheet, current
-from embook.derive.sheet.entries import Macros, Place
-from embook.derive.typed import blame, clauses, laws, names, notes
-from embook.derive.typed.chains import check_chain, is_understood
+from embook.derive.formulas.tree import Formula
+from embook.derive.judge import findings
+from embook.derive.judge.comparing import shown_family
+from embook.derive.parsing import Unreadable
+from embook.derive.sheet import Reading, Sheet, current
+from embook.derive.sheet.entries import Event
+from embook.derive.typed import failures, history, names, notes, proving
 from embook.derive.typed.claims import Claim
-from embook.derive.typed.clauses import Statement
-from embook.derive.typed.notes import Mark
-from embook.derive.typed.work import Failure, Unproved, Work
+from embook.derive.typed.history import Judged
+from embook.derive.typed.work import Failure, Work
 from embook.derive.typeset.text import text
-from embook.derive.verdicts.decide import CheckError, FalseClaim
-from embook.errors import InputError
+from embook.errors import EmbookError, InputError
 
 _LONGEST_NAME = 40
-_LONGEST_LEFTOVER = 120  # beyond which it helps nobody
-_INDEPENDENT = re.compile(r"\W*(i\.?i\.?d\.?|independent(ly)?)\W*")
-_WAYS_OUT = "To show a line without checking it, end it with the comment “% not checked”."
+_UNNAMED = "This equation"
 
 
 @check
@@ -55,178 +52,137 @@ def equation(latex: str, *, name: str | None = None) -> None:
     """
     if not isinstance(latex, str):
         raise InputError(f"An equation is typed as text, not as {type(latex).__name__}.")
-    run_of_cell = _run_of_cell()
-    kept = [x for x in current().entries if not _is_superseded(x.run, run_of_cell)]
-    marks, latex = notes.marks(latex), uncommented(latex)
-    work = Work(name or "This equation", latex, Reading(sheet=Sheet([*kept])), marks)
-    label = ""
-    with suppress(InputError):
-        label = label_for(name, None) if name else ""
+    sheet = current()
+    event = sheet.record(latex)
+    place = sheet.events.index(event)
+    is_stale = sheet.is_stale
+    before = _replayed(sheet.events[:place]) if is_stale else Sheet([*sheet.entries])
+    is_kept = False
     try:
-        has_content = _check(work, is_named=bool(name))
-    except Unreadable as error:
-        line = error.span.line if error.span.source == latex else 1
-        _note_place(error, Place(latex, line), _WAYS_OUT, quote=False)
-        raise
-    except Failure as failure:
-        refusal = _explained(work, failure)
-        step = Step(
-            work.name, label, "typed", "", "", (), as_set(latex), (), partial(_raise, refusal)
-        )
-    else:
-        old = set(map(id, kept))
-        entries = [x if id(x) in old else replace(x, run=run_of_cell) for x in work.sheet.entries]
-        if not is_meant_to_fail():
-            current().entries = entries
-        if not has_content:
-            commands = {"text/plain": "Commands defined.", "text/markdown": f"${as_set(latex)}$"}
-            return show(commands, kind="commands")
-        step = _concluded(work, label)
+        step, work = _checked(before, event, history.judged(sheet.events[: place + 1]), name)
+        is_kept = not is_meant_to_fail() and (step is None or bool(step.strength))
+    finally:
+        if not is_kept:
+            sheet.withdraw(event)
+        if is_stale:
+            sheet.take_over(_replayed(sheet.events))
+        elif is_kept:
+            sheet.take_over(work.sheet)
+    if step is None:
+        commands = {"text/plain": "Commands defined.", "text/markdown": f"${as_set(latex)}$"}
+        return show(commands, kind="commands")
     return run(step)
+
+
+def confirmed_algorithm() -> tuple[str | None, list[str]] | None:
+    """The page's log-likelihood and its updates, as text for `formula`, if they are confirmed."""
+    judge = history.judged(current().events).page.judge
+    algorithm = judge.algorithm()
+    if algorithm.verdict != findings.CONFIRMED:
+        return None
+    return judge.likelihood(), [*algorithm.updates]
 
 
 def rehearse(latex: str) -> None:
     """Read a display and take on what it defines, with no proofs. Raises if it cannot be read."""
-    marks, latex = notes.marks(latex), uncommented(latex)
-    work = Work("This equation", latex, Reading(sheet=Sheet([*current().entries])), marks, False)
+    work = _work(Sheet([*current().entries]), latex, [], proves=False)
     try:
-        _check(work, is_named=False)
+        proving.check_display(work)
     except Failure as failure:
         raise failure.error from None
     current().entries = work.sheet.entries
 
 
-def _check(work: Work, is_named: bool) -> bool:
-    """Returns whether there was anything besides definitions of commands."""
-    scope, latex = work.reading.scope, work.latex
-    whole = next(
-        (x for x in work.marks if x.line is None and x.kind in ("unchecked", "theorem")), None
-    )
-    entries = [*work.sheet.entries]
+def _work(sheet: Sheet, latex: str, remarks: Sequence[findings.Remark], *, proves: bool) -> Work:
+    reading = Reading(sheet=sheet)
+    return Work(_UNNAMED, uncommented(latex), reading, notes.marks(latex), [*remarks], proves)
+
+
+def _replayed(events: Sequence[Event]) -> Sheet:
+    """The sheet that these events make. A display that no longer holds adds nothing."""
+    sheet, judged = Sheet(), history.judged(events)
+    for event in events:
+        if isinstance(event.what, Formula):
+            sheet.put(event.what)
+        elif event.what is not None:
+            remarks = judged.remarks[event]
+            work = _work(Sheet([*sheet.entries]), event.what, remarks, proves=False)
+            with suppress(EmbookError, Failure):
+                if all(each.verdict != findings.FALSE for each in remarks):
+                    proving.check_display(work)
+                    sheet = work.sheet
+    return sheet
+
+
+def _checked(
+    sheet: Sheet, event: Event, judged: Judged, name: str | None
+) -> tuple[Step | None, Work]:
+    """The step to show, which raises when it is run if the display is refused."""
+    work = _work(sheet, str(event.what), judged.remarks[event], proves=True)
+    work.name, work.page = name or _title(work.remarks, work.latex), judged.page
+    label = ""
+    with suppress(InputError):
+        label = label_for(name, None) if name else ""
+    refusal: Exception | None
     try:
-        plain, macros = notes.expanded(latex, scope.macros)
-        if macros != scope.macros:
-            work.sheet.add(Macros(macros))
-            entries = [*work.sheet.entries]
-        if notes.is_blank(plain):
-            return False
-        notes.require_visible(latex, plain)
-        work.passed_over += notes.unread(plain)
-        chains = read_equations(latex, scope)
-        scope.macros = macros
-        work.name = work.name if is_named else _title(chains)
-        _check_chains(work, chains)
-    except (InputError, Failure) as error:
-        if whole is None or isinstance(getattr(error, "error", None), CheckError):
-            raise
-        # What is taken on trust need not be readable. It then defines nothing.
-        work.sheet.entries = entries
-        work.claims, work.defines, work.says = [], [], []
-    if whole is not None and (whole.kind == "unchecked" or not work.claims):
-        work.trusted, work.passed_over = [(whole, None)], []
-    return True
+        refusal = failures.by_value(work)
+        if refusal is None and not proving.check_display(work):
+            return None, work
+    except Unreadable as error:
+        raise failures.unread(work, error) from None
+    except Failure as failure:
+        refusal = failures.by_the_prover(work, failure)
+    if refusal is None:
+        return _concluded(work, label), work
+    shown = as_set(work.latex)
+    return Step(work.name, label, "typed", "", "", (), shown, (), partial(_raise, refusal)), work
 
 
-def _check_chains(work: Work, chains: Sequence[Chain]) -> None:
-    statements, ranges, words = clauses.statements(chains)
-    words += [note for chain in chains for note in chain.notes if not is_understood(note)]
-    work.uses += [mark.words for mark in work.marks if mark.kind == "uses" and mark.words]
-    if any("~" in chain.signs for chain in chains):
-        words = [each for each in words if not _INDEPENDENT.fullmatch(each)]
-    for each in words:
-        if rules := theorems.named_in([each]):
-            work.uses += rules
-        else:
-            work.passed_over.append(f"the words “{each.strip('() ')}”")
-    trees = []
-    for side in (side for chain in chains for side in chain.sides):
-        with suppress(Unreadable):
-            trees.append(side.tree)
-    work.reading.queries.mark = work.parameters.supply(trees)
-    # A statement may use a name that the display defines after it.
-    while statements:
-        waiting, errors = [], []
-        for statement in statements:
-            claims = len(work.claims)
-            try:
-                _check_statement(work, statement)
-            except Undeclared as error:
-                del work.claims[claims:]
-                waiting.append(statement)
-                errors.append(error)
-        if len(waiting) == len(statements):
-            raise errors[0]
-        statements = waiting
-    for chain in ranges:
-        if not clauses.is_declared_range(chain):
-            span = chain.sides[0].span.to(chain.sides[-1].span)
-            work.passed_over.append(f"the range {text(span.text)}")
-
-
-def _check_statement(work: Work, statement: Statement) -> None:
-    chain = statement.chain
-    if statement.is_assumption:
-        lines = {side.span.line for side in chain.sides}
-        is_alone = "\\\\" not in work.latex and not work.claims
-        work.marks += [Mark("assumed", "", None if is_alone else line) for line in lines]
-    work.given, work.values = [], {}
-    try:
-        names.declare_stand_ins(work, chain)
-        statement.conditions[:] = [x for x in statement.conditions if not _always_holds(work, x)]
-        if "~" in chain.signs:
-            return laws.law_statement(work, statement)
-        if laws.group_statement(work, statement) or laws.total_statement(work, statement):
-            return None
-        is_opened = laws.density_statement(work, statement)
-        for condition in () if is_opened else statement.conditions:
-            _take_condition(work, condition)
-        return check_chain(work, statement, is_opened=is_opened)
-    except Unreadable:
-        raise
-    except (InputError, CheckError) as error:
-        raise Failure(error, chain.sides[1]) from None
-
-
-def _relations(chain: Chain) -> list[Relation]:
-    sides = [side.formula() for side in chain.sides]
-    return [*map(Relation, sides, chain.signs, sides[1:])]
-
-
-def _always_holds(work: Work, condition: Chain) -> bool:
-    if not set(condition.signs) <= set(ORDERS):
-        return False
-    return all(obligations.proves(x, work.sheet.of(Relation)) for x in _relations(condition))
-
-
-def _take_condition(work: Work, condition: Chain) -> None:
-    if set(condition.signs) <= set(ORDERS):
-        work.given += _relations(condition)
-        return
-    symbol = condition.sides[0].formula()
-    if condition.signs != ("=",) or symbol.op not in ("symbol", "index") or symbol.is_defined:
-        problem = "A condition is an inequality, or gives a declared symbol a value."
-        raise Unreadable(problem, condition.sides[0].span)
-    work.values[symbol] = condition.sides[1].formula()
-
-
-def _title(chains: Sequence[Chain]) -> str:
-    with suppress(Unreadable, IndexError):
-        words = text(written(chains[0].sides[0].tree)).strip()
-        words = re.sub(r"(?<=\S) (?=[(),;ᵢⱼₖ])|(?<=[(∂]) ", "", words)
-        words = re.sub(r"\((∂[^()]*)\)/\((∂[^()]*)\)", r"\1/\2", words)
-        if len(words) <= _LONGEST_NAME:
-            return words
-    return "This equation"
+def _title(remarks: Sequence[findings.Remark], latex: str) -> str:
+    """The left side of the statement that is at fault, or else of the first."""
+    faults = [each for each in remarks if each.verdict == findings.FALSE]
+    leads = [x.lead for x in faults or remarks if x.lead and x.lead.source == latex]
+    if not leads:
+        return _UNNAMED
+    words = text(min(leads, key=lambda each: each.start).text.replace("&", "")).strip()
+    words = re.sub(r"(?<=\S) (?=[(),;ᵢⱼₖ])|(?<=[(∂]) ", "", words)
+    words = re.sub(r"\((∂[^()]*)\)/\((∂[^()]*)\)", r"\1/\2", words)
+    return words if len(words) <= _LONGEST_NAME else _UNNAMED
 
 
 def _concluded(work: Work, label: str) -> Step:
+    judge, item = work.page.judge, len(work.page.displays) - 1
+    algorithm = judge.algorithm()
+    if algorithm.verdict == findings.CONFIRMED and item == algorithm.item:
+        work.says.append(algorithm.message[0].lower() + algorithm.message[1:].rstrip("."))
     strength, detail = work.conclusion()
     parts = tuple(_part(work, label, claim) for claim in work.claims)
-    bare = {each.name for each in work.sheet.of(Unproved)}
-    defines = tuple(Definition(x.data.latex, names.shown(x), x.data in bare) for x in work.defines)
+    defines = [Definition(x.data.latex, names.shown(x)) for x in work.defines]
+    unread = [
+        x.definition.name
+        for x in work.remarks
+        if x.definition and x in work.passed_by and not defines
+    ]
+    defines += [Definition("", shown_family(each)) for each in unread]
     uses, shown = (*dict.fromkeys(work.uses),), as_set(work.latex)
     step = Step(work.name, label, "typed", strength, detail, uses, shown, (), lambda _: None)
-    return replace(step, parts=parts, defines=defines)
+    loose = [
+        each for each in judge.remarks if each.verdict == findings.UNCONNECTED or each.is_naming
+    ]
+    is_excused = any(each.kind == "incomplete" for each in work.marks)
+    is_excused |= any(x.update and x.verdict == findings.ASSUMED for x in work.remarks)
+    page = {
+        "display": item,
+        "unconnected": [
+            [x.item, failures.subject(x), failures.in_full(x), not x.update] for x in loose
+        ],
+        "unconfirmed": work.unconfirmed,
+        "algorithm": [algorithm.verdict, algorithm.message, algorithm.item],
+        "is_excused": is_excused,
+    }
+    return replace(
+        step, parts=parts, defines=tuple(defines), page=page, context=tuple(work.rests_on)
+    )
 
 
 def _part(work: Work, label: str, claim: Claim) -> Step:
@@ -241,57 +197,5 @@ def _part(work: Work, label: str, claim: Claim) -> Step:
     return replace(step, essence=claim.essence, context=claim.context)
 
 
-def _explained(work: Work, failure: Failure) -> Exception:
-    """The error with its step named, and with notes that say where to look."""
-    error, side, claim = failure.error, failure.side, failure.claim
-    where = f"at step {failure.step}, " if failure.step else ""
-    if isinstance(error, CheckError):
-        problem = where + _in_typed_terms(error.problem)
-        leftover = error.leftover if len(error.leftover or "") <= _LONGEST_LEFTOVER else None
-        error = type(error)(work.name, problem, leftover, error.counterexample)
-    search = None
-    if claim is not None and isinstance(error, FalseClaim) and not is_meant_to_fail():
-        search = blame.Search(claim)
-    line, *others = search.lines_in(side, failure.before) if search else [side.span.line]
-    advice = failure.advice or ("" if isinstance(error, FalseClaim) else _WAYS_OUT)
-    _note_place(error, Place(side.span.source, line), advice)
-    places = [(Place(side.span.source, each), True) for each in others]
-    for place, mends in places + (search.definitions(work.sheet) if search else []):
-        remark = "with one sign changed here, it would hold" if mends else "it rests on this"
-        _note_place(error, place, remark, is_other=True)
-    return error
-
-
-def _in_typed_terms(problem: str) -> str:
-    """Advice about a check's arguments, as it applies to a display."""
-    problem = re.sub(r"add given=\[(.*)\]", r"display \1 with the comment “% assume”", problem)
-    problem = re.sub(r'uses="(.*)"', r"the comment “% uses: \1”", problem)
-    return re.sub(r"(write curvature=.*|claim only local=True)", "leave out the arg max", problem)
-
-
-def _note_place(
-    error: Exception, place: Place, remark: str, *, is_other: bool = False, quote: bool = True
-) -> None:
-    """For a notebook's traceback, and for a build, which knows the place's line in the page."""
-    quoted = f"    {place.text}" if quote else ""
-    lines = [f"{remark.capitalize()}:", quoted] if is_other else [quoted, remark]
-    error.add_note("\n".join(filter(None, lines)))
-    _journal.note("place", latex=place.latex, line=place.line, remark=remark, quoted=quoted)
-
-
 def _raise(error: Exception, _: object) -> None:
     raise error from None
-
-
-def _run_of_cell() -> tuple[str, int] | None:
-    """Which cell of a notebook is running, and for which time."""
-    ipython = sys.modules.get("IPython")
-    shell = ipython.get_ipython() if ipython else None
-    request = getattr(shell, "parent_header", None) or {}
-    cell = request.get("metadata", {}).get("cellId")
-    return (cell, shell.execution_count) if cell and shell else None
-
-
-def _is_superseded(then: tuple[str, int] | None, now: tuple[str, int] | None) -> bool:
-    """A cell that is run again defines its names afresh."""
-    return then is not None and now is not None and then[0] == now[0] and then != now

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 from embook.derive.formulas import laws
 from embook.derive.formulas.dependence import free_symbols, member, moved
-from embook.derive.formulas.notation import Sum, index, indicator, log
-from embook.derive.formulas.tree import ONE, ZERO, Declaration, Formula
+from embook.derive.formulas.notation import Sum, index, indicator
+from embook.derive.formulas.tree import ONE, ZERO, Declaration, Formula, Relation
 from embook.derive.parsing import Side, Unreadable, chance
 from embook.derive.parsing.names import slots
 from embook.derive.parsing.nodes import Node, key
@@ -29,7 +29,6 @@ from embook.derive.sheet.parameters import Group
 from embook.derive.sheet.queries import CHANCES, hidden, require_one_row, split
 from embook.derive.typed import claims
 from embook.derive.typed.clauses import Statement, as_node
-from embook.derive.typed.names import Promise, keep_promises
 from embook.derive.typed.work import Work
 from embook.derive.typeset.latex import plain
 from embook.errors import InputError
@@ -48,10 +47,21 @@ class _Distribution(NamedTuple):
     label: Formula | None  # the index of the outcomes, if it is categorical
 
 
-@dataclass(frozen=True)
-class _Stated:
-    factor: Factor
-    side: Side
+class Beyond:
+    """On the sheet, it says that the page's model is one that only the reference can hold."""
+
+
+def other_statement(work: Work, statement: Statement) -> None:
+    """A constraint is assumed from here on. Of any other part of a model, nothing is used."""
+    chain = statement.chain
+    if not work.trusts(chain.sides[-1]):
+        work.says.append(STATES)
+    sides = [side.formula() for side in chain.sides]
+    if chain.signs == ("=",) and all(
+        x in work.parameters.every() or x.domain == "size"
+        for x in free_symbols(sides[0] - sides[1])
+    ):
+        work.sheet.add(Relation(sides[0], "=", sides[1]), *sides)
 
 
 def law_statement(work: Work, statement: Statement) -> None:
@@ -157,10 +167,8 @@ def total_statement(work: Work, statement: Statement) -> bool:
                 "A variable may be stated as a sum only of separate Poisson, binomial or normal "
                 r"terms. Otherwise give its law, as in y_i \mid u_i \sim …."
             )
-    terms = [x if x in noise else work.suspect(x, chain.sides[1]) for x in total.args]
-    work.sheet.add(Total(target.variable, (*terms,)), total, member(target.variable))
+    work.sheet.add(Total(target.variable, total.args), total, member(target.variable))
     work.says.append(STATES)
-    keep_promises(work)
     return True
 
 
@@ -299,7 +307,8 @@ def _is_new(work: Work, target: Mention, conditions: Conditions) -> bool:
     variable, known = target.variable, [each.variable for each in conditions.mentions]
     model, case = Model(work.sheet, [variable, *known]), _case(work, target, conditions)
     if variable not in random_variables(work.sheet):
-        if implied_law(work.sheet, variable, known) is not None:
+        is_stated = any(each.states_model for each in work.remarks)
+        if not is_stated and implied_law(work.sheet, variable, known) is not None:
             return False
         if any(variable in model.inputs(each) for each in model.ancestors(known)):
             raise InputError(f"State the law of {plain(variable.latex)} on its own first.")
@@ -339,23 +348,13 @@ def _state(
     z = member(indicators(variable, label) if label else variable)
     with work.terms(side, density).judging() as judge:
         judge.admit([density if law is None else laws.E(z, {z: law})])
-    if law is None:
-        density = work.suspect(density, side)
-    elif law.data not in ("Mixture", "Truncated"):
-        law = Formula("law", tuple(work.suspect(each, side) for each in law.args), law.data)
-        density = law.args[0] if label else laws.density(law, z)
     for old in work.sheet.of(Factor):
         if old.variable is variable and old.case is None:
             work.sheet.drop(old)
-            place = next(x.side for x in work.sheet.of(_Stated) if x.factor is old)
-            varying = [x for x in work.listed_in(None) if x.data in free_symbols(old.density)]
-            work.sheet.add(Promise(log(old.density), (*varying,), place, "it"), old.density)
     given = frozenset(each.variable for each in conditions.mentions)
     factor = Factor(variable, density, law, case, given, label)
-    for fact in (factor, _Stated(factor, side)):
-        work.sheet.add(fact, density, member(variable), *map(member, given))
+    work.sheet.add(factor, density, member(variable), *map(member, given))
     work.says.append(STATES)
-    keep_promises(work)
 
 
 def _claim_law(

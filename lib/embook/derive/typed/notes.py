@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from embook._displays import COMMENT, uncommented
@@ -14,6 +14,7 @@ from embook.derive.parsing.source import Span
 
 _MARK = re.compile(
     r"\s*(?:(?P<unchecked>not checked|unchecked)|(?P<assumed>assum(?:ed?|ption))"
+    r"|(?P<incomplete>incomplete)"
     r"|(?P<theorem>theorem)|(?P<numerically>numerically)|(?P<uses>uses))\b\s*:?(?P<words>.*)",
     re.IGNORECASE,
 )
@@ -48,6 +49,12 @@ def marks(latex: str) -> list[Mark]:
             is_local = at in written and len(written) > 1
             found.append(Mark(kind, mark["words"].strip(" $"), at if is_local else None))
     return found
+
+
+def marked(every: Sequence[Mark], span: Span, *kinds: str) -> Mark | None:
+    """The mark of one of these kinds that applies to a place, if any does."""
+    lines = range(span.line, span.line + span.text.count("\n") + 1)
+    return next((x for x in every if x.kind in kinds and (x.line is None or x.line in lines)), None)
 
 
 def expanded(latex: str, macros: Mapping[str, Macro]) -> tuple[str, dict[str, Macro]]:

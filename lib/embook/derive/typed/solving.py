@@ -2,33 +2,57 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from embook.derive.formulas.dependence import free_symbols, member, moved
-from embook.derive.formulas.notation import Sum, let, sqrt
+from embook.derive.formulas.notation import Sum, let, log, sqrt, unfold_all
 from embook.derive.formulas.tree import ZERO, Formula, wrap
+from embook.derive.judge import quantities, updates
+from embook.derive.judge.findings import NUMERICAL, Remark
+from embook.derive.judge.quantities import Match
 from embook.derive.parsing import Side, Unreadable
-from embook.derive.parsing.characters import GREEK
 from embook.derive.parsing.nodes import key
-from embook.derive.prove import obligations
+from embook.derive.sheet.likelihoods import Likelihood
+from embook.derive.stated.words import LIKELIHOOD_LETTERS, Q_LETTERS
 from embook.derive.typed import claims
 from embook.derive.typed.claims import Claim
-from embook.derive.typed.names import PLAIN_DEFINITION, expected_log_likelihood, old_marks
+from embook.derive.typed.names import expected_log_likelihood, log_likelihood, old_marks
 from embook.derive.typed.work import Work
+from embook.derive.verdicts.decide import is_zero
 from embook.errors import InputError
 
-_NEXT = re.compile(r"\+1\W*$")
+_KINDS = {
+    updates.EM: quantities.EXPECTED,
+    updates.ECM: quantities.EXPECTED,
+    updates.MAXIMUM: quantities.LIKELIHOOD,
+    updates.COMPLETE: quantities.COMPLETE_LIKELIHOOD,
+}
 
 
 @dataclass(frozen=True)
 class Objective:
-    """What a later estimate may be the stationary point of."""
+    """What a later estimate may be the stationary point of.
+
+    Attributes:
+        kind: What the judge found it to be, if anything.
+        is_meant: Whether the page shows that it is to be maximised.
+    """
 
     formula: Formula
-    is_likelihood: bool = False
+    kind: str = ""
+    is_meant: bool = False
+
+
+def note_objective(work: Work, name: Formula, side: Side, match: Match | None) -> None:
+    """For any named number, which may also be a complete-data log-likelihood."""
+    letter = key(side.tree.pieces[-1 if len(side.tree.pieces) == 1 else -2].base)
+    is_meant = match is not None or letter in LIKELIHOOD_LETTERS | Q_LETTERS
+    work.sheet.add(Objective(name, match.quantity.kind if match else "", is_meant), name)
+    has_log = any(node.data == "log" for node in unfold_all(name).walk())
+    if any(each.domain == "binary" for each in free_symbols(name)) and not old_marks(work, name):
+        work.sheet.add(Likelihood(name if has_log else log(name)), name)
 
 
 @dataclass(frozen=True)
@@ -57,7 +81,7 @@ def is_slope(formula: Formula) -> bool:
 def note_slope(work: Work, slope: Formula, simplest: Formula) -> None:
     objective, variable = slope.args
     alike = [each for each in work.sheet.of(Objective) if each.formula == objective]
-    work.sheet.add(replace(alike[0]) if alike else Objective(objective), objective)
+    work.sheet.add(replace(alike[0] if alike else Objective(objective), is_meant=True), objective)
     work.sheet.add(ToSolve(simplest, variable, objective), slope)
 
 
@@ -80,7 +104,7 @@ def consequences(work: Work, side: Side, left: Formula, right: Formula) -> Itera
                 yield claims.root(terms, Sum(variable * zero, variable.args[-1]), left, right)
                 continue
         # An equation whose sides are opposites is more likely an identity with a wrong sign.
-        if right != ZERO and obligations.leftover(left + right, terms.given) is None:
+        if right != ZERO and is_zero(left + right, terms.given):
             return
         symbols = [member(x) for x in sorted(free_symbols(zero) & used, key=lambda x: x.serial)]
         for unknown in (
@@ -115,19 +139,11 @@ def _is_open(work: Work, solved: Solved) -> bool:
 def updated(work: Work, name: Side) -> tuple[Formula, Formula, str] | None:
     r"""For a name such as \hat\sigma_j, the parameter, the name less its mark, and the mark."""
     bare, mark = work.parameters.unmarked(name.tree)
-    is_next = any(_NEXT.search(key(each.inside)) for each in bare.scripts if each.kind != "bang")
-    if is_next and work.parameters.named(bare.base) and name.scope.starting(bare.base):
-        problem = r"This looks like an update. To have it checked, mark it as in \theta^{(t+1)}."
-        raise Unreadable(f"{problem} {PLAIN_DEFINITION}", name.span)
     if not mark or work.parameters.is_old(mark) or len(name.tree.pieces) > 1:
         return None
     try:
         form = name.reader().value(bare)
     except Unreadable:
-        is_greek = key(bare.base)[1:] in GREEK and not name.scope.starting(bare)
-        if is_greek and not bare.scripts and work.parameters.is_update(mark):
-            problem = f"This is the update of no declared parameter. {PLAIN_DEFINITION}"
-            raise Unreadable(problem, name.span) from None
         return None
     is_power = (form.op, form.data) == ("call", "sqrt") or form.args[1:] == (wrap(2),)
     variable = form.args[0] if is_power and form.op != "symbol" else form
@@ -143,24 +159,54 @@ def updated(work: Work, name: Side) -> tuple[Formula, Formula, str] | None:
 
 
 def prove_update(
+    work: Work, name: Side, side: Side, remark: Remark, *, is_owed: bool
+) -> Claim | None:
+    """That a value is a stationary point of what the judge found it to maximise.
+
+    If the judge had no model for it, that is the latest function that the page means to maximise.
+    It need be none, unless it ``is_owed``.
+    """
+    standard = remark.update.standard if remark.update else ""
+    if (update := updated(work, name)) is None or standard in (updates.NEWTON, updates.EXPANDED):
+        if standard:
+            raise InputError("The prover has no objective for this.")
+        return None
+    variable, value = update[0], work.read(side)
+    stated = [x for x in work.sheet.of(Objective) if variable.data in free_symbols(x.formula)][::-1]
+    if standard in _KINDS:
+        objectives = [each.formula for each in stated if each.kind == _KINDS[standard]][:1]
+        if not objectives and standard in (updates.EM, updates.ECM):
+            objectives = [let("Q", expected_log_likelihood(work, value))]
+        elif not objectives:
+            objectives = [
+                let(r"\ell", log_likelihood(work, is_complete=standard == updates.COMPLETE))
+            ]
+        return prove_optimum(work, side, update, objectives)
+    objectives = [*dict.fromkeys(x.formula for x in stated if x.is_meant or standard)]
+    if not standard and old_marks(work, value):
+        objectives = [each for each in objectives if old_marks(work, each)] or objectives
+        with suppress(InputError):
+            if not objectives or not old_marks(work, objectives[0]):
+                objectives = [let("Q", expected_log_likelihood(work, value))]
+    if not standard and not (objectives and is_owed):
+        return None
+    if not objectives:
+        raise InputError("The prover has no objective for this.")
+    claim = prove_optimum(work, side, update, objectives)
+    remark.verdict = NUMERICAL if work.proves else remark.verdict
+    return claim
+
+
+def prove_optimum(
     work: Work,
     side: Side,
     update: tuple[Formula, Formula, str],
-    objective: Formula | None = None,
+    objectives: Sequence[Formula],
     kind: str = "stationary",
-) -> bool:
-    """Prove that a value is a stationary point. An estimate with no objective is just a name."""
+) -> Claim | None:
     (variable, form, mark), value = update, work.read(side)
     if form != variable:
         value = value**2 if form.op == "call" else sqrt(value)
-    objectives = [objective] if objective else _objectives(work, variable, value, mark)
-    if not objectives and not work.parameters.is_update(mark):
-        return False
-    if not objectives:
-        raise InputError(
-            "An update is checked against Q, and nothing above gives a Q that depends on "
-            f"{claims.in_words(variable)}. {PLAIN_DEFINITION}"
-        )
     if variable.data in free_symbols(value):
         raise InputError(
             f"This value of {claims.in_words(variable)} is written in terms of itself. Whatever "
@@ -169,24 +215,11 @@ def prove_update(
     tries = (
         x for each in objectives for x in _optima(work, side, each, variable, value, mark, kind)
     )
-    work.prove(tries, side, advice="" if objective or mark[0] in "_^" else PLAIN_DEFINITION)
     done: list[ToSolve | Solved] = [*work.sheet.of(ToSolve), *work.sheet.of(Solved)]
     for each in done:
         if each.variable is not None and each.variable.data is variable.data:
             work.sheet.drop(each)
-    return True
-
-
-def _objectives(work: Work, variable: Formula, value: Formula, mark: str) -> Sequence[Formula]:
-    """The latest first. An update maximises Q, be that typed or implied by the model."""
-    stated = [x for x in work.sheet.of(Objective) if variable.data in free_symbols(x.formula)][::-1]
-    if not work.parameters.is_update(mark) and not old_marks(work, value):
-        return [*dict.fromkeys(each.formula for each in stated)]
-    if expected := [each.formula for each in stated if not each.is_likelihood]:
-        return expected[:1]
-    with suppress(InputError):
-        return [let("Q", expected_log_likelihood(work, value))]
-    return [each.formula for each in stated[:1]]
+    return work.prove(tries, side)
 
 
 def _optima(

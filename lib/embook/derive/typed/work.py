@@ -9,29 +9,21 @@ from dataclasses import dataclass, field, replace
 from embook.derive.checks.badges import listed
 from embook.derive.formulas.dependence import free_symbols, member, moved
 from embook.derive.formulas.tree import Declaration, Formula, Relation
-from embook.derive.parsing import Side
+from embook.derive.judge.findings import CONFIRMING, NUMERICAL, UNCONNECTED, Remark
+from embook.derive.page.book import Page
+from embook.derive.parsing import Chain, Side
 from embook.derive.parsing.nodes import Node, joined, key
 from embook.derive.sheet import Reading, Sheet
-from embook.derive.sheet.entries import Place
 from embook.derive.sheet.parameters import Parameters
-from embook.derive.sheet.queries import hidden, split
+from embook.derive.sheet.queries import split
 from embook.derive.typed.claims import Claim, Terms
-from embook.derive.typed.notes import Mark
-from embook.derive.verdicts.decide import CheckError, Undecided
+from embook.derive.typed.notes import Mark, marked
+from embook.derive.verdicts.decide import CheckError, FalseClaim, Undecided
 from embook.errors import EmbookError
 
 TRUSTED = ("unchecked", "assumed", "theorem")
 _WEAKEST_FIRST = (*TRUSTED, "numerical", "exact", "proved", "definition")
 _CONSTANT = re.compile(r"(const(ant)?s?\.?|(?P<letter>[CcK])(_\w+|'*))(\(.*\))?|\(?terms.*")
-
-
-@dataclass(frozen=True)
-class Unproved:
-    """A formula that was given and not proved, and so is where a later failure may really lie."""
-
-    name: Declaration
-    place: Place
-    side: Side | None = None
 
 
 @dataclass
@@ -43,7 +35,6 @@ class Failure(Exception):
     claim: Claim | None = None
     step: int | None = None
     advice: str = ""
-    before: Side | None = None  # the other side of the step, if nothing has proved that one
 
 
 @dataclass
@@ -52,7 +43,12 @@ class Work:
     latex: str
     reading: Reading
     marks: list[Mark]
+    remarks: list[Remark]  # the judge's
     proves: bool = True
+    page: Page = field(default_factory=Page)
+    passed_by: list[Remark] = field(default_factory=list)  # those that stand with no proof
+    rests_on: list[Formula] = field(default_factory=list)  # of steps that only the prover checked
+    unconfirmed: str = ""  # why the reference could not follow the prover, if it could not
     claims: list[Claim] = field(default_factory=list)
     defines: list[Formula] = field(default_factory=list)
     says: list[str] = field(default_factory=list)
@@ -71,9 +67,7 @@ class Work:
         return self.reading.parameters
 
     def marked(self, side: Side, *kinds: str) -> Mark | None:
-        lines = range(side.span.line, side.span.line + side.span.text.count("\n") + 1)
-        found = (x for x in self.marks if x.kind in kinds and (x.line is None or x.line in lines))
-        return next(found, None)
+        return marked(self.marks, side.span, *kinds)
 
     def read(self, side: Side) -> Formula:
         return moved(without_constant(side)[0].formula(), self.values)
@@ -122,14 +116,36 @@ class Work:
         self.reading.scope.declare(name, replacing=True)
         self.defines.append(name)
 
-    def suspect(self, formula: Formula, side: Side, *, is_whole_side: bool = False) -> Formula:
-        """Remember a formula that nothing has proved. It is given a name, if it has none."""
-        if not is_whole_side and formula.op in ("symbol", "number"):
-            return formula
-        name = formula if is_whole_side else hidden(formula)
-        place = Place(side.span.source, side.span.line)
-        self.sheet.add(Unproved(name.data, place, side if is_whole_side else None), name)
-        return name
+    def remarks_on(self, part: Chain | Side) -> list[Remark]:
+        """The judge's, on a chain or on the step to one side."""
+        sides = part.sides if isinstance(part, Chain) else (part,)
+        start, end = sides[0].span.start, sides[-1].span.end
+        return [x for x in self.remarks if x.side and x.side.start < end and start < x.side.end]
+
+    def lean_on(self, remarks: Sequence[Remark]) -> bool:
+        """Let the judge's word stand for what the prover could not do, if that is good enough."""
+        is_declared = bool(self.page.stating.notation.declared.symbols)
+        for each in remarks:
+            is_idle = each.verdict == UNCONNECTED and not (is_declared and each.has_undeclared)
+            if each.verdict not in CONFIRMING and not is_idle:
+                return False
+        self.passed_by += [each for each in remarks if each not in self.passed_by]
+        return bool(remarks)
+
+    def may_overrule(self, failure: Failure, remarks: Sequence[Remark]) -> bool:
+        """The prover's counterexample stands, unless it may break the model or misread the step."""
+        model = self.page.stating.model
+        own = [each for each in remarks if each.verdict == NUMERICAL]
+        if not isinstance(failure.error, FalseClaim):
+            return bool(own) or not isinstance(failure.error, CheckError)
+        if "has a value" in failure.error.problem:
+            return False
+        is_tied = bool(model.totals or model.tied or model.estimated or model.events)
+        is_tied = is_tied or any(
+            x.is_function or "member" in x.body.data.family or x.body.data.family == "Listed"
+            for x in model.clauses
+        )
+        return any(x.asks_model or x.update or x.match or x.message or is_tied for x in own)
 
     def varying(self, side: Side) -> list[Formula]:
         r"""The parameters that the θ of \ell(\theta) stands for, or else all of them."""
@@ -147,6 +163,7 @@ class Work:
     def conclusion(self) -> tuple[str, str]:
         """The strength of the weakest part, and an account of every part."""
         results = [claim.strength() for claim in self.claims]
+        results += [(NUMERICAL, "") for each in self.passed_by if each.verdict == NUMERICAL]
         checked = min((x for x, _ in results), key=_WEAKEST_FIRST.index, default="definition")
         ranges = [*dict.fromkeys(x for kind, x in results if x and kind != "definition")]
         parts = [x for x in ranges if not any(x != other and x in other for other in ranges)]
@@ -155,7 +172,17 @@ class Work:
             parts = [f"{sizes.pop()}, wherever each part has a value inside its range"]
         if results and checked == "definition":
             parts.append("restated")
+        own = [
+            x
+            for x in self.passed_by
+            if x.verdict in CONFIRMING and not x.message.startswith("a later")
+        ]
+        parts += [each.message or "states the model" * each.states_model for each in own]
         parts += [*self.says, *(claim.says for claim in self.claims)]
+        if checked == NUMERICAL and own:
+            parts.insert(0, "it holds at every point tried, with no proof")
+        if self.unconfirmed:
+            return "unchecked", f"the reference could not confirm it: {self.unconfirmed}"
         strength = min([checked, *(x.kind for x, _ in self.trusted)], key=_WEAKEST_FIRST.index)
         if self.trusted:
             rest = "" if checked == "definition" else f"the rest is {checked}"

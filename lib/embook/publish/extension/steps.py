@@ -61,7 +61,7 @@ def note(step: dict[str, Any]) -> nodes.paragraph:
 
 
 def idle(step: dict[str, Any]) -> str:
-    return f"no check uses {', '.join(step['idle'])}" if step.get("idle") else ""
+    return f"unconnected: nothing checks {', '.join(step['idle'])}" if step.get("idle") else ""
 
 
 def number(env: BuildEnvironment, equation: nodes.math_block, label: str) -> None:

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
+from embook._console import say
 from embook.errors import EmbookError
 from embook.publish.book import Book
-from embook.publish.running import cache, gate
+from embook.publish.running import cache, connections, gate
 
 _FOLDERS, _RECORD, _SPARE = ("html", ".doctrees"), "rendered", ".passed"
 # The slowest to load of what the rendering needs.
@@ -34,9 +35,8 @@ def build(book: Book, *, drafts: bool = True, solutions: bool = True) -> list[st
     unchecked = {each.page.docname: each.draft for each in admitted if each.draft}
     book.name_left_out()
     for each in admitted:
-        for cell, step in each.steps():
-            for name in step["idle"]:
-                print(f"note    {each.page.where(cell.line)} defines {name}, and no check uses it")
+        for loose in connections.loose_ends(each.page, each.outputs):
+            say(f"warning {loose}")
     for docname, reason in unchecked.items():
         print(f"draft   {docname}.md is an unchecked draft: {reason}")
     if unchecked:

@@ -2,11 +2,12 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from embook.publish.book import Book
+from embook.publish.outputs import shown
 from embook.publish.page import Page
-from embook.publish.running import arithmetic, cache, difference, expected, runner
+from embook.publish.running import arithmetic, cache, connections, difference, expected, runner
 
 _ELSEWHERE = "the output would differ on another processor"
 _TOO_MANY_DIGITS = "  Only the last digits differ: the page prints more than are determined."
@@ -56,7 +57,8 @@ def _check(book: Book, page: Page) -> _Verdict:
     stored = expected.load(book, page)
     if problem := stored.mismatch():
         return _Verdict(page, "FAILED", [problem], (_STORE,))
-    return _judged(stored, cache.run(book, page))
+    run = cache.run(book, page)
+    return _with_loose_ends(book, _judged(stored, run), run)
 
 
 def _judged(stored: expected.Expected, run: runner.Run) -> _Verdict:
@@ -107,9 +109,17 @@ def _update(book: Book, page: Page) -> _Verdict:
     run = cache.run(book, page)
     if run.error:
         return _Verdict(page, "FAILED", [run.error])
-    if not expected.store(book, page, run.messages):
-        return _Verdict(page, "ok", [])
-    return _Verdict(page, "stored", stored.changes(run.messages))
+    is_changed = expected.store(book, page, run.messages)
+    changes = stored.changes(run.messages) if is_changed else []
+    return _with_loose_ends(book, _Verdict(page, "stored" if is_changed else "ok", changes), run)
+
+
+def _with_loose_ends(book: Book, verdict: _Verdict, run: runner.Run) -> _Verdict:
+    loose = [] if run.error else connections.loose_ends(run.page, shown(run.messages))
+    if loose and book.is_strict:
+        findings = [*verdict.findings, "\n".join([connections.STRICT, *loose])]
+        return replace(verdict, status="FAILED", findings=findings)
+    return replace(verdict, findings=[*verdict.findings, *(f"warning {each}" for each in loose)])
 
 
 def _orphans(book: Book, pages: Sequence[Page], update: bool) -> list[str]:

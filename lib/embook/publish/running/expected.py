@@ -93,6 +93,8 @@ class Expected:
         if self.version == 1:
             for old, new in zip(was, now, strict=False):
                 _reduce_to_version_1(old, new)
+        for old, new in zip(was, now, strict=False):
+            _allow_for_the_judge(old, new)
         return None if was == now else Difference(index, self._where(index), was, now)
 
     def _where(self, index: int) -> str:
@@ -141,6 +143,16 @@ def store(book: Book, page: Page, messages: _Messages) -> bool:
     draft.write_bytes(text)
     draft.replace(target)
     return True
+
+
+def _allow_for_the_judge(stored: Output, actual: Output) -> None:
+    """A typed line that was stored before lines were judged by value may have another badge now."""
+    old, new = (each.get("data", {}).get(MEANING_MIME) or {} for each in (stored, actual))
+    if new.get("judged") and old.get("kind") == "typed" and not old.get("judged"):
+        kept = {key: x for key, x in new.items() if key != "judged"} | {
+            "strength": old.get("strength")
+        }
+        actual["data"] = {MEANING_MIME: kept}
 
 
 def _reduce_to_version_1(stored: Output, actual: Output) -> None:

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from embook._journal import STEP_MIME
 from embook.errors import EmbookError
 from embook.publish.book import Book
 from embook.publish.outputs import Output, shown
 from embook.publish.page import Cell, Page
-from embook.publish.running import cache, difference, expected
+from embook.publish.running import cache, connections, difference, expected
 
 _REMEDY = "If that is what you meant, store it with 'embook check NAME --update'."
 
@@ -24,19 +23,7 @@ class Admitted:
     draft: str | None
 
     def steps(self) -> list[tuple[Cell, dict[str, Any]]]:
-        """Each step that passed, with ``idle`` listing its bare definitions that no check uses."""
-        found = [
-            (cell, output["data"][STEP_MIME])
-            for cell, outputs in zip(self.page.cells, self.outputs, strict=True)
-            for output in outputs
-            if STEP_MIME in output.get("data", {})
-        ]
-        used: set[str] = set()
-        for at, (cell, step) in reversed([*enumerate(found)]):
-            used.update(step.get("rests_on", ()))
-            bare = [each for each in step.get("defines", ()) if each["is_bare"]]
-            found[at] = cell, step | {"idle": [x["shown"] for x in bare if x["latex"] not in used]}
-        return found
+        return connections.steps(self.page, self.outputs)
 
 
 def admit(
@@ -66,6 +53,9 @@ def admit(
         admitted.append(Admitted(page, shown(sent), draft))
     if findings:
         raise EmbookError("\n\n".join(["the same code gave other outputs", *findings, _REMEDY]))
+    loose = [x for each in admitted for x in connections.loose_ends(each.page, each.outputs)]
+    if loose and book.is_strict:
+        raise EmbookError("\n".join([connections.STRICT, *loose]))
     refused = [f"{each.page.docname}.md: {each.draft}" for each in admitted if each.draft]
     if refused and not drafts:
         raise EmbookError("\n".join(["these pages are unchecked drafts", *refused]))
