@@ -176,7 +176,6 @@ def test_a_typed_update_of_a_matrix_can_be_named_and_used():
         q, size = d.size("p"), d.size("n")
         row, part = d.index("i", size), d.index("j", d.size("m"))
         d.vector("y", q, row), d.vector(r"\mu", q, part), d.covariance(r"\Sigma", q)
-        d.equation(
-            r"y_i \sim N(0, \Sigma), \quad \mu_{j,t+1} := 2 \mu_j, \quad \Sigma_{t+1} := 2 \Sigma"
-        )
+        d.equation(r"\mu_{j,t+1} := 2 \mu_j, \quad \Sigma_{t+1} := 2 \Sigma")
+        d.equation(r"y_i \sim N(0, \Sigma)")
         proved(d.identity, r"\Sigma_{t+1}^{-1} \operatorname{Var}(y_i) \mu_{j,t+1}", r"\mu_j")

@@ -82,6 +82,9 @@ def own(small_book, tmp_path_factory):
     book.embook("init", "--empty", str(folder / "mine"))
     book.root = folder / "mine"
     (folder / "Waiting times.md").write_text(WRITE_UP)
+    config = book.root / "_config.yml"
+    assert "strict: true" in book.read("_config.yml")
+    config.write_text(book.read("_config.yml").replace("strict: true", "strict: false"))
     imported = book.embook("import", "../Waiting times.md")
     return book, imported, book.embook("build", "--no-solutions")
 
@@ -104,8 +107,8 @@ def test_typed_equations_are_numbered_badged_and_in_the_ledger(own):
     assert badges == ["definition", "proved", "proved", "unchecked", "definition"]
     assert "From (2.2)" in page.text
     assert r"\approx 0.25" in page.text
-    assert "no check uses K" in page.text
-    assert f"md:{book.line('homework/waiting-times.md', 'K = 2')} defines K" in said
+    assert "unconnected: nothing checks K" in page.text
+    assert f"md:{book.line('homework/waiting-times.md', 'K = 2')}: K is unconnected" in said
     assert "not checked: rounded" in book.read("_build/html/index.html")
 
 
