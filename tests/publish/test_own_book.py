@@ -214,3 +214,10 @@ def test_a_solution_is_found_however_it_is_fenced(tmp_path):
     )
     kept, _ = solutions.parted(tmp_path / "page.md")
     assert re.findall(r"\w+\.", kept) == ["Kept.", "Quoted."]
+
+
+def test_a_strict_book_fails_on_an_unconnected_line(own, tmp_path):
+    book, page = own[0].copy(tmp_path / "copy"), "homework/waiting-times.md"
+    book.edit("_config.yml", "strict: false", "strict: true")
+    said = book.embook("build", "--no-solutions", code=1)
+    assert f"{page}:{book.line(page, 'K = 2')}: K is unconnected" in said
