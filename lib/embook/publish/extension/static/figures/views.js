@@ -1,6 +1,6 @@
 // The data, coloured by the chance of each component. A view is drawn by view(vector, chances).
 (() => {
-  const { blend, clamp, colour, marks } = embookFigures;
+  const { blend, colour, marks } = embookFigures;
   const paint = (chances) => (_, i) =>
     chances[i]?.every(Number.isFinite) ? blend(chances[i]) : "var(--embook-quiet)";
 
@@ -42,15 +42,12 @@
       marks(chart.area, "path", "component", d3.transpose(fitted))
         .attr("d", (curve) => d3.line((i) => x(spec.dots[i][0]), (i) => y(curve[i]))(order))
         .style("color", (_, j) => colour(j));
-      // Curves are named from alternate ends, so that two which coincide can both be read.
-      const end = (j) => order.at(-((j + 1) % 2));
-      const [floor, ceiling] = y.range();
+      // A key in the corner stays readable wherever the curves move.
       marks(chart.over, "text", "curve-name", d3.transpose(fitted))
-        .attr("x", (_, j) => x(spec.dots[end(j)][0]))
-        .attr("y", (curve, j) => clamp(y(curve[end(j)]) + (j % 2 ? -12 : 20), [floor - 6, ceiling + 12]))
-        .attr("text-anchor", (_, j) => (j % 2 ? "start" : "end"))
+        .attr("x", x.range()[0] + 8)
+        .attr("y", (_, j) => y.range()[1] + 16 * (j + 1))
         .style("color", (_, j) => colour(j))
-        .text((_, j) => `line ${j + 1}`);
+        .text((_, j) => `— line ${j + 1}`);
     };
   }
 
