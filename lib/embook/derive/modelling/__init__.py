@@ -5,6 +5,7 @@
 - `newton`: an update that is left as an arg max.
 - `arguments`, `base`, `mixtures`, `classes`: the class that runs a recipe on data.
 - `trials`, `verification`, `traits`: random problems, and what they show about a recipe.
+- `page`: what the typed equations above have already said.
 - `check`: the public function. `browser`: a model as JSON, for the figures that move.
 """
 

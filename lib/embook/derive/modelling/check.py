@@ -14,6 +14,7 @@ from embook.derive.checks.steps import Step, check, label_for, reading, run
 from embook.derive.formulas.dependence import member
 from embook.derive.formulas.notation import argmax, unfold
 from embook.derive.formulas.tree import Declaration, Formula, Relation
+from embook.derive.modelling import page
 from embook.derive.modelling.classes import class_for, is_reserved
 from embook.derive.modelling.identifiers import identifier
 from embook.derive.modelling.recipe import Recipe, recipe_for
@@ -22,6 +23,7 @@ from embook.derive.modelling.roles import (
     paired,
     subscripted,
     summing_to_one,
+    symbols_of,
     updated_by,
 )
 from embook.derive.modelling.traits import traits_of
@@ -39,8 +41,8 @@ Lines: TypeAlias = Mapping[Any, Any] | Sequence[Text] | Text
 @check
 def model(
     name: str,
-    loglik: Text,
-    m_step: Lines,
+    loglik: Text | None = None,
+    m_step: Lines | None = None,
     e_step: Lines = (),
     *,
     Q: Text | None = None,
@@ -58,6 +60,9 @@ def model(
     or the prior is an argument of the class: the columns and then the known constants, each in
     the order of declaration, or by name. It takes ``weights=`` too, and a mixture takes
     ``components=``. Any formula may be text.
+
+    With no ``m_step``, the algorithm is the one that the typed equations above have had
+    confirmed, with their log-likelihood, Q and prior: ``model("Lifetimes")``.
 
     Args:
         name: What the model is called, on the page and in a summary.
@@ -81,6 +86,11 @@ def model(
         FalseClaim: On some data a step leaves the range, goes downhill or rests on a slope.
     """
     label, read = label_for(name, label), reading()
+    is_from_page = m_step is None
+    if m_step is None:
+        loglik, m_step = page.algorithm(loglik)
+    if loglik is None:
+        raise InputError(f"“{name}” has an M step, and needs its log-likelihood too.")
     objective = subscripted(_formula(read, loglik))
     updates = _lines(read, m_step, lambda x: paired(updated_by(x, objective), x), Q, prior)
     roles = Roles(
@@ -92,14 +102,24 @@ def model(
         () if constraint is None else summing_to_one(_difference(read, constraint)),
         assumptions(name, read.relations(given)),
     )
+    if is_from_page:
+        roles = replace(
+            roles,
+            prior=page.log_prior(roles.parameters) if prior is None else roles.prior,
+            shares=roles.shares or page.shares(roles.m_step),
+        )
     called = {key: _symbols(read, key, each) for key, each in (names or {}).items()}
     recipe = recipe_for(name, roles, called, is_reserved, variational)
     drawn = _by_keyword(read, roles, recipe, values or {})
-    if Q is None and len(roles.maximised) == 1:  # what is maximised may well be Q
-        with_Q = replace(roles, Q=next(iter(roles.maximised)))
-        fuller = recipe_for(name, with_Q, called, is_reserved, variational)
-        if meets_fishers_identity(Trials(fuller, drawn)):
-            roles, recipe = with_Q, fuller
+    # What is maximised may well be Q, which brings Louis's method and a quicker check.
+    candidates = [*roles.maximised, *(page.objectives() if is_from_page else ())]
+    for candidate in (each for each in candidates if Q is None and _holds_old_values(each, roles)):
+        with suppress(InputError):
+            with_Q = replace(roles, Q=candidate)
+            fuller = recipe_for(name, with_Q, called, is_reserved, variational)
+            if meets_fishers_identity(Trials(fuller, drawn)):
+                roles, recipe = with_Q, fuller
+                break
     steps = tuple(map(unfold, roles.steps))
 
     @cache
@@ -119,6 +139,11 @@ def model(
     made = class_for(replace(recipe, traits=traits_of(Trials(recipe, drawn))))
     made.roles = roles
     return made
+
+
+def _holds_old_values(objective: Formula, roles: Roles) -> bool:
+    """The log-likelihood itself meets Fisher's identity, but says nothing of what is missing."""
+    return not symbols_of(objective) <= {*roles.parameters, *roles.data}
 
 
 def _detail(roles: Roles, variational: bool, always_in_range: bool) -> str:

@@ -56,6 +56,8 @@ def verify(name: str, trials: Trials) -> bool:
                 regular += 1 if _is_peak(trial, end) else 0
             if regular >= RUNS:
                 break
+        if rested < RUNS and judge.escape is None:  # random data may have no maximum inside
+            rested = max(rested, sum(map(judge.is_exact_em, trials.numbered(range(2 * RUNS)))))
     if rested >= RUNS:
         return judge.escape is None
     if judge.escape:

@@ -74,12 +74,12 @@ def equation(latex: str, *, name: str | None = None) -> None:
     return run(step)
 
 
-def confirmed_algorithm() -> tuple[str | None, list[str]] | None:
-    """The page's log-likelihood and its updates, as text for `formula`, if they are confirmed."""
+def confirmed_algorithm() -> tuple[str | None, list[str]]:
+    """The page's log-likelihood and its updates, as text. Raises unless they are confirmed."""
     judge = history.judged(current().events).page.judge
     algorithm = judge.algorithm()
     if algorithm.verdict != findings.CONFIRMED:
-        return None
+        raise InputError(f"The equations above give no confirmed algorithm. {algorithm.message}")
     return judge.likelihood(), [*algorithm.updates]
 
 
