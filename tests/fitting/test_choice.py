@@ -95,6 +95,13 @@ def test_a_real_narrow_component_of_few_rows_is_kept():
     assert not fit.warnings
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_real_group_that_is_thin_in_one_column_is_kept(seed):
+    y = rng(seed).normal(size=(100, 4))
+    y[80:] = y[80:] * [1, 1, 1, 0.03] + [1, 0, 0, 0]
+    assert agreement(em.MultivariateNormalMixture(y, 2).fit(), np.arange(100) >= 80) > 0.9
+
+
 def test_rival_peaks_that_disagree_about_the_groups_draw_a_warning():
     corners = np.repeat([[0, 0], [6, 0], [0, 6], [6, 6]], 25, axis=0)
     noise = np.tile(rng(0).normal(size=(25, 2)), (4, 1))

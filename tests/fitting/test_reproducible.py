@@ -9,6 +9,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import embook as em
 from embook.core.sketch import sketch
@@ -141,6 +142,60 @@ def test_a_bootstrap_with_a_component_too_many_is_withheld(seed):
     with pytest.warns(em.EmbookWarning, match="unstable.*a component too many"):
         errors = fit.bootstrap(60)
     assert np.isnan(errors["rates"]).all()
+
+
+class OwnMixture(em.Model):
+    """It has labels, and none of the protocols by which a model says that components coincide."""
+
+    parameters = {"weights": em.space.simplex.of(2), "rates": em.space.positive.of(2)}
+    label_axes = {"weights": [0], "rates": [0]}
+
+    def joint(self, params):
+        return params["weights"] * stats.poisson.pmf(self.y[:, None], params["rates"])
+
+    def log_density(self, params):
+        return np.log(self.joint(params).sum(axis=1))
+
+    def e_step(self, params):
+        joint = self.joint(params)
+        return self.weights[:, None] * joint / joint.sum(axis=1, keepdims=True)
+
+    def m_step(self, counts):
+        return {
+            "weights": counts.sum(axis=0) / self.n,
+            "rates": self.y @ counts / counts.sum(axis=0),
+        }
+
+
+def test_a_readers_coinciding_components_have_the_same_form():
+    with pytest.warns(em.EmbookWarning, match="coincide.*equal shares"):
+        fit = OwnMixture(y=rng(2).binomial(8, 0.5, 100)).fit(starts=2)
+    assert fit.params["weights"] == pytest.approx([0.5, 0.5], abs=1e-12)
+    assert "unstable" in fit.bootstrap(3).warnings[0]
+
+
+def test_a_readers_bootstrap_does_not_depend_on_the_order_of_the_rows():
+    y, start = rng(0).poisson([2, 12] * 30), {"weights": [0.5, 0.5], "rates": [2, 12]}
+    one, other = (OwnMixture(y=rows).fit(start).bootstrap(5) for rows in (y, y[::-1]))
+    assert one["rates"] == pytest.approx(other["rates"], rel=1e-6)
+
+
+def test_nor_does_a_chains_depend_on_the_order_of_its_sequences():
+    blocks = rng(0).poisson(np.tile([2, 2, 12, 12, 2, 12], (12, 1)))
+    labels, family = np.repeat(np.arange(12), 6), em.families.Poisson()
+    one, other = (
+        em.HiddenMarkov(y.ravel(), family, sequences=labels).fit(starts=1).bootstrap(5)
+        for y in (blocks, blocks[::-1])
+    )
+    assert one["rates"] == pytest.approx(other["rates"], rel=1e-6)
+    # Every sequence opens in the first state, so neither chance of opening has an error.
+    assert np.isnan(one["initial"]).all()
+
+
+def test_an_estimate_of_zero_is_not_printed_as_rounding_error():
+    half = np.r_[rng(1).normal(6, 1, 40), rng(2).normal(0, 1, 20)].round(1)
+    fit = em.NormalMixture(np.r_[half, -half], 3).fit()
+    assert ["mean_2", "0"] in [line.split() for line in repr(fit).splitlines()]
 
 
 if __name__ == "__main__":

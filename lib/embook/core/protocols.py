@@ -97,7 +97,7 @@ class Degenerates(Protocol):
         """What to try instead, such as ``"fewer components"``."""
 
 
-class Discounts(Protocol):
+class HasDiscount(Protocol):
     """Has peaks that can be high by chance. The search ranks them by height less a discount."""
 
     def peak_discount(self, params: Params) -> float:

@@ -30,3 +30,9 @@ def on_boundary(layout: Layout, entries: Array) -> list[str]:
     if cells > 1 or len(labels) > _MOST_SEPARATE_WARNINGS:
         return [f"{listed(labels)} are on the boundary of the parameter space."]
     return [f"{label} is on the boundary of the parameter space." for label in labels]
+
+
+def coincide(j: int, k: int) -> str:
+    return (
+        f"Components {j + 1} and {k + 1} coincide, so the data cannot say how their weight is split"
+    )

@@ -15,6 +15,7 @@ from embook.core.protocols import Kernel, Units
 from embook.core.space import Space
 from embook.errors import InputError
 from embook.families import partitions
+from embook.families.discount import Discounts
 
 # In standard units, a spread this small is rounding error and not a feature of the data.
 COLLAPSED_SPREAD = 1e-11
@@ -161,9 +162,9 @@ class Family(ABC):
             return "a component collapsed onto a single value"
         return None
 
-    def discounts(self, params: Params, sizes: Array) -> Array:
+    def discounts(self, params: Params, sizes: Array) -> Discounts:
         """For components with so many rows: the log-likelihood that each may owe to chance."""
-        return np.zeros(len(sizes))
+        return Discounts.none(len(sizes))
 
     def why_flawed(self, mixture: Any, params: Params) -> str | None:
         own = sum(np.size(params[name][0]) for name in params if name != "weights")

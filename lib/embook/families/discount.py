@@ -6,6 +6,8 @@ So each component is given a few imaginary rows with the pooled spread, and its 
 log-likelihood that its own rows then lose.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from embook._typing import Array
@@ -14,17 +16,33 @@ from embook._typing import Array
 _REAL_ROWS_PER_IMAGINARY = 15
 
 
-def discounts(covariances: Array, sizes: Array, parameters: int) -> Array:
-    """For components with these covariances, so many rows, and so many parameters each."""
-    imaginary = np.maximum(parameters - sizes / _REAL_ROWS_PER_IMAGINARY, 0)
+class Discounts(NamedTuple):
+    """A number for each component."""
+
+    #: What its rows lose.
+    loss: Array
+    #: The same, but along each axis no more than chance could have given.
+    limited: Array
+
+    @classmethod
+    def none(cls, components: int) -> "Discounts":
+        return cls(np.zeros(components), np.zeros(components))
+
+
+def discounts(covariances: Array, sizes: Array, coefficients: int, spreads: int) -> Discounts:
+    """For components with so many rows, and so many parameters in their mean and their spread."""
+    imaginary = np.maximum(coefficients + spreads - sizes / _REAL_ROWS_PER_IMAGINARY, 0)
     if not imaginary.any():
-        return np.zeros(len(sizes))
+        return Discounts.none(len(sizes))
     # Each component's variances along its own axes, in units of the pooled spread.
     whiten = np.linalg.inv(np.linalg.cholesky(_pooled(covariances, sizes)))
     variances = np.maximum(np.linalg.eigvalsh(whiten @ covariances @ whiten.T), 1e-300)
     pulled = variances + (imaginary / (sizes + imaginary))[:, None] * (1 - variances)
     ratios = variances / pulled
-    return np.asarray(sizes / 2 * (ratios - 1 - np.log(ratios)).sum(axis=1))
+    losses = sizes[:, None] / 2 * (ratios - 1 - np.log(ratios))
+    # Chance seldom gives more than BIC charges for a flat, a spread about it, and a weight.
+    most = (coefficients + 2) / 2 * np.log(max(sizes.sum(), 1))
+    return Discounts(losses.sum(axis=1), np.minimum(losses, most).sum(axis=1))
 
 
 def _pooled(covariances: Array, sizes: Array) -> Array:

@@ -12,6 +12,7 @@ from embook.core.protocols import Kernel, Units
 from embook.errors import InputError
 from embook.families import discount, partitions
 from embook.families.base import COLLAPSED_SPREAD, Family
+from embook.families.discount import Discounts
 from embook.kernels.runner import MixtureKernel
 
 LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
@@ -125,11 +126,11 @@ class Normal(Family):
         least = COLLAPSED_SPREAD * data.derived(_spread)
         return _COLLAPSED if params["sds"].min() < least else None
 
-    def discounts(self, params: Params, sizes: Array) -> Array:
+    def discounts(self, params: Params, sizes: Array) -> Discounts:
         if self.equal_variance:
-            return np.zeros(len(sizes))
+            return Discounts.none(len(sizes))
         coefficients = np.shape(params["coefs"])[1] if "coefs" in params else 1
-        return discount.discounts(params["sds"][:, None, None] ** 2, sizes, coefficients + 1)
+        return discount.discounts(params["sds"][:, None, None] ** 2, sizes, coefficients, 1)
 
 
 def checked_scale(data: Data, scale: float) -> float:

@@ -8,7 +8,8 @@ import numpy as np
 
 from embook._typing import Array
 from embook.core import calculus
-from embook.core.protocols import Discounts, Flaw
+from embook.core.protocols import Flaw, HasDiscount
+from embook.core.wording import coincide
 from embook.errors import DegenerateError, FitError
 from embook.fitting.loop import Schedule, iterate
 from embook.fitting.methods import EM, STEADY_SQUAREM, Method
@@ -52,8 +53,17 @@ def flaw(surface: Surface, vector: Array) -> Flaw | None:
 
 
 def unidentified(surface: Surface, vector: Array) -> str | None:
-    model = surface.degeneracy
-    return model.why_unidentified(surface.layout.unflatten(vector)) if model else None
+    """Why the data cannot fix this estimate. A model that cannot say is tested by its height."""
+    if model := surface.degeneracy:
+        return model.why_unidentified(surface.layout.unflatten(vector))
+    labels = surface.labels
+    for j, k in np.argwhere(labels.alike(vector)) if surface.has_likelihood else ():
+        swapped = vector[labels.swap(j, k)]
+        copies = (np.where(labels.entries_of(each), swapped, vector) for each in (j, k))
+        level = surface.height(vector)
+        if all(abs(surface.height(copy) - level) < surface.same_value for copy in copies):
+            return coincide(j, k)
+    return None
 
 
 def is_discounted(surface: Surface) -> bool:
@@ -68,7 +78,7 @@ def discount(surface: Surface, vector: Array) -> float:
     """The log-likelihood that rests on components which are narrow on few rows."""
     if not is_discounted(surface):
         return 0.0
-    return cast(Discounts, surface.model).peak_discount(surface.layout.unflatten(vector))
+    return cast(HasDiscount, surface.model).peak_discount(surface.layout.unflatten(vector))
 
 
 def slope(surface: Surface, vector: Array) -> float:

@@ -21,7 +21,7 @@ from embook.fitting.result import Estimate
 from embook.fitting.stop import Reason
 from embook.fitting.surface import Surface
 from embook.inference.matching import matched
-from embook.inference.uncertainty import NOT_A_LIKELIHOOD, ON_BOUNDARY, Bootstrap, caveats_on_ending
+from embook.inference.uncertainty import NOT_A_LIKELIHOOD, Bootstrap, caveats_on_ending, on_boundary
 
 # A task is kept small enough to hold its resamples in memory and to let Ctrl-C through.
 _MOST_PER_TASK = 250
@@ -55,7 +55,7 @@ def bootstrap(
     if stands(surface.model, "sums_over_rows"):
         surface = surface.on(surface.data.table)
     estimate = surface.to_standard(fit.vector)
-    bound = diagnosis.pinned(surface, estimate)[2]
+    inner, _, bound = diagnosis.pinned(surface, estimate)
     # EM cannot leave a boundary, and a resample's maximum may lie inside.
     inward = np.where(estimate - layout.lower < layout.upper - estimate, 0.05, -0.05)
     start = layout.imposed(estimate + bound * inward) if bound.any() else estimate
@@ -79,7 +79,7 @@ def bootstrap(
         [estimate if cause else run.vector for run, cause in zip(runs, causes, strict=True)]
     )
     vectors = matched(surface, vectors, estimate, estimate)
-    unavailable = {layout.labels[i]: ON_BOUNDARY for i in np.flatnonzero(bound)}
+    unavailable = on_boundary(layout, inner.layout)
     if fit.model.variational:
         unavailable = dict.fromkeys(layout.labels, NOT_A_LIKELIHOOD)
     caveats = caveats_on_ending(fit.reason, fit.run.finished)
@@ -110,7 +110,7 @@ def _mark_superfluous(
         flaw = diagnosis.flaw(surface, vector)
         return bool(diagnosis.unidentified(surface, vector) or (flaw and flaw.fatal))
 
-    if surface.labels.count == 1 or not surface.degeneracy:
+    if surface.labels.count == 1:
         return False
     if has_spare(estimate):
         return True
@@ -143,12 +143,20 @@ def _refit(
         samples = (redrawn(surface.model, source, streams.rewound_to(i)) for i in numbers)
         return [run_all(surface.on(rows), start[None], schedule, compiled)[0] for rows in samples]
     weights = np.ones(data[data.group].max() + 1) if data.group else data.weights
-    # A table is drawn from in sorted order, so that the order of its rows does not matter.
-    plain = data.group or data.frequencies is None or stands(surface.model, "sums_over_rows")
-    order = slice(None) if plain else np.lexsort(data.side_by_side().T[::-1])
+    order = slice(None) if stands(surface.model, "sums_over_rows") else _sorted_units(data)
     times = np.empty((len(numbers), len(weights)))
     times[:, order] = resample(weights[order], streams, numbers)
     return run_all(surface, np.tile(start, (len(numbers), 1)), schedule, compiled, times)
+
+
+def _sorted_units(data: Data) -> Array:
+    """The rows or the groups in order of their values, so that the order given does not matter."""
+    if data.group is None:
+        return np.lexsort([data.weights, *data.side_by_side().T[::-1]])
+    values = np.column_stack([data[key] for key in data.columns if key != data.group])
+    values, codes = np.nan_to_num(values, nan=np.inf), data[data.group]
+    groups = np.split(values[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
+    return np.array(sorted(range(len(groups)), key=lambda code: groups[code].tolist()))
 
 
 def resample(weights: Array, streams: Streams, numbers: range) -> Array:

@@ -18,6 +18,7 @@ from embook.inference.uncertainty import (
     ON_BOUNDARY,
     StandardErrors,
     caveats_on_ending,
+    on_boundary,
 )
 
 # Each method's description, and the parts of a model that it needs.
@@ -89,8 +90,7 @@ def _from_information(fit: Estimate, method: str) -> StandardErrors:
         return none_because("the information is singular, so the data do not fix every parameter")
     to_user = surface.matrix @ surface.layout.directions / scale
     covariance = to_user @ np.linalg.solve(balanced, to_user.T)
-    stuck = layout.directions.any(axis=1) & ~surface.layout.directions.any(axis=1)
-    unavailable = {layout.labels[i]: ON_BOUNDARY for i in np.flatnonzero(stuck)}
+    unavailable = on_boundary(layout, surface.layout)
     if surface.has_prior:
         description += ", with the prior's curvature"
     if fit.model.observed_data.fractional:

@@ -9,10 +9,11 @@ from embook._typing import Array
 from embook.core.contract import has
 from embook.core.wording import listed
 from embook.fitting.result import Estimate
-from embook.fitting.stop import Measure, Reason
+from embook.fitting.stop import QUIET, Measure, Reason
 from embook.inference.uncertainty import StandardErrors
 
 _WIDTH = 78
+_TINY = 1e-10
 # A table with more entries than this is abridged, to about a screen: a large parameter then
 # shows only a few.
 _MOST_ENTRIES, _ABRIDGED_ENTRIES, _ENTRIES_SHOWN = 150, 50, 20
@@ -110,13 +111,27 @@ def _heading(fit: Estimate) -> list[str]:
 
 
 def _estimates(fit: Estimate) -> Array:
-    """With zero for a probability that was on its way there, since its last digits are noise."""
+    """With zero for an entry that was on its way there, since its last digits are noise."""
     layout, vector = fit.plan.layout, fit.vector
     if not fit.converged:
         return vector
     is_chance = layout.closed & (layout.lower == 0) & (layout.ceilings() <= 1)
     vanishing = vector < min(_VANISHING, _VANISHING_ROWS / fit.n)
-    return np.where(is_chance & vanishing & np.isnan(layout.held), 0.0, vector)
+    noise = (is_chance & vanishing) | _rounding_errors(fit)
+    return np.where(noise & np.isnan(layout.held), 0.0, vector)
+
+
+def _rounding_errors(fit: Estimate) -> Array:
+    """The entries that are tiny beside the others, if the likelihood cannot tell them from zero."""
+    layout, sizes = fit.plan.layout, np.abs(fit.vector)
+    tiny = (sizes > 0) & (sizes < _TINY * sizes.max()) & layout.in_range(np.zeros(layout.size))
+    zeroed = np.where(tiny, 0.0, fit.vector)
+    if tiny.any() and np.isfinite(fit.loglik) and layout.contains(zeroed):
+        with np.errstate(all="ignore"):
+            change = abs(fit.model.loglik(layout.unflatten(zeroed)) - fit.loglik)
+        if change < QUIET * (fit.n + abs(fit.loglik)):
+            return np.asarray(tiny)
+    return np.zeros(layout.size, bool)
 
 
 def _table(fit: Estimate, errors: StandardErrors | None, level: float) -> list[list[str]]:

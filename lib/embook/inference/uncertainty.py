@@ -29,6 +29,12 @@ def caveats_on_ending(reason: Reason, arrived: bool) -> list[str]:
     return [] if arrived else [NOT_CONVERGED]
 
 
+def on_boundary(layout: Layout, pinned: Layout) -> dict[str, str]:
+    """The entries that cannot move once those on a bound are pinned there, and the reason."""
+    stuck = layout.directions.any(axis=1) & ~pinned.directions.any(axis=1)
+    return {layout.labels[i]: ON_BOUNDARY for i in np.flatnonzero(stuck)}
+
+
 class StandardErrors(Values):
     """Standard errors by parameter name, shaped like the fit's ``params``; zero where fixed."""
 

@@ -17,6 +17,7 @@ from embook.core.layout import as_arrays
 from embook.core.protocols import Flaw, Kernel, Sweeps, Units
 from embook.core.sketch import EXACT_UP_TO, sketch
 from embook.core.ties import likeliest
+from embook.core.wording import coincide
 from embook.families.base import Family
 from embook.kernels.runner import MixtureKernel
 from embook.model import Model
@@ -213,10 +214,7 @@ class Mixture(Model):
         return None
 
     def peak_discount(self, params: Params) -> float:
-        discounts = self.family.discounts(params, self.n * params["weights"])
-        # Chance seldom gives more than what BIC charges for a component.
-        most = self._parameters_each * np.log(max(self.n, 1)) / 2
-        return float(np.minimum(discounts, most).sum())
+        return float(self.family.discounts(params, self.n * params["weights"]).limited.sum())
 
     def why_unidentified(self, params: Params) -> str | None:
         if self._plainly_apart(params):
@@ -225,10 +223,11 @@ class Mixture(Model):
         logs = np.maximum(rows.log_components(params), -1e100).T
         for j, k in combinations(range(self.components), 2):
             if rows.weights @ (logs[j] - logs[k]) ** 2 < rows.n * _COINCIDENT_LOG_DENSITY**2:
-                pair, name = f"Components {j + 1} and {k + 1} coincide", type(self.family).__name__
                 if not self.steps_proved and ignores_counts(self.family, rows.observed_data):
-                    return f"{pair}, because `{name}.weighted_fit` takes no notice of the counts"
-                return f"{pair}, so the data cannot say how their weight is split"
+                    fit = f"`{type(self.family).__name__}.weighted_fit`"
+                    pair = f"Components {j + 1} and {k + 1}"
+                    return f"{pair} coincide, because {fit} takes no notice of the counts"
+                return coincide(j, k)
         return None
 
     def remedies(self) -> list[str]:
@@ -266,18 +265,14 @@ class Mixture(Model):
         enough = 2 * self.n * _COINCIDENT_LOG_DENSITY**2
         return all(some.weights @ (a - b) ** 2 > enough for a, b in combinations(logs, 2))
 
-    @property
-    def _parameters_each(self) -> float:
-        return self.parameter_layout.size / self.components
-
     def _has_spike(self, params: Params) -> bool:
         """Whether a component with few rows has a discount far above what it gains.
 
         Far above is by more than one for each of its rows. Its gain is over doing without it.
         """
         weights, sizes = params["weights"], self.n * params["weights"]
-        excess = self.family.discounts(params, sizes) - sizes
-        few = sizes < _FEW_ROWS_PER_PARAMETER * (self._parameters_each - 1)
+        excess = self.family.discounts(params, sizes).loss - sizes
+        few = sizes < _FEW_ROWS_PER_PARAMETER * (self.parameter_layout.size / self.components - 1)
         if not (suspects := few & (excess > 0)).any():
             return False
         rows = self._sketch()

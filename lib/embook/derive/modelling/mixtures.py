@@ -14,6 +14,7 @@ from embook._typing import Array, Params
 from embook.core.data import Data
 from embook.core.protocols import Flaw
 from embook.core.sketch import EXACT_UP_TO, sketch
+from embook.core.wording import coincide
 from embook.derive.arrays.graph import ROWS
 from embook.derive.modelling.arguments import extent_of
 from embook.derive.modelling.base import FormulaModel
@@ -109,8 +110,7 @@ class FormulaMixture(FormulaModel):
         with np.errstate(all="ignore"):
             for j, k in combinations(range(chances.shape[1]), 2):
                 if np.log(chances[:, j] / chances[:, k]).std() < _COINCIDENT_LOG_ODDS:
-                    pair = f"Components {j + 1} and {k + 1}"
-                    return f"{pair} coincide, so the data cannot say how their weight is split"
+                    return coincide(j, k)
         return None
 
     def remedies(self) -> list[str]:

@@ -16,6 +16,7 @@ from embook.core.protocols import Kernel, Units
 from embook.errors import InputError
 from embook.families import discount
 from embook.families.base import Family
+from embook.families.discount import Discounts
 from embook.families.multivariate import degeneracy, information, starts
 from embook.families.multivariate.by_row import log_density_by_row
 from embook.families.multivariate.thin_gaps import THIN, shrinks_for_want_of_rows
@@ -212,12 +213,12 @@ class MultivariateNormal(Family):
             return TOO_MANY_GAPS
         return degeneracy.why_collapsed(data, sigmas, self.covariance)
 
-    def discounts(self, params: Params, sizes: Array) -> Array:
+    def discounts(self, params: Params, sizes: Array) -> Discounts:
         if self.covariance == "shared":
-            return np.zeros(len(sizes))
+            return Discounts.none(len(sizes))
         # Without correlations, each column's variance is estimated as if it were the only one.
         p = np.shape(params["means"])[1] if self.covariance == "full" else 1
-        return discount.discounts(self.matrices(params), sizes, p + p * (p + 1) // 2)
+        return discount.discounts(self.matrices(params), sizes, p, p * (p + 1) // 2)
 
     def why_flawed(self, mixture: Any, params: Params) -> str | None:
         return None if self.shared else degeneracy.why_flawed(mixture, params)
