@@ -19,6 +19,12 @@ class Line(NamedTuple):
     cell: int | None = None
     number_in_cell: int | None = None
 
+    def named(self, document: Path) -> str:
+        """As the author of this document would look for it."""
+        if self.cell:
+            return f"line {self.number_in_cell} of cell {self.cell}"
+        return f"line {self.number}" + ("" if self.file == document else f" of {self.file.name}")
+
 
 class Place(NamedTuple):
     line: Line

@@ -64,18 +64,10 @@ def _summary(result: Result, anchors: dict[int, str]) -> Iterator[str]:
     yield f"<p><b>Algorithm</b> {_badge(algorithm.verdict)} {escape(algorithm.message)}</p>"
     rows = [escape(str(each)) for each in (*document.faults, *document.notes)]
     for each in result.problems:
-        link = f'<a href="#{anchors[id(each.maths)]}">{escape(_where(each, result))}</a>'
+        link = f'<a href="#{anchors[id(each.maths)]}">{escape(each.place.line.named(document.path))}</a>'
         rows.append(f"{_badge(each.verdict)} {link} {escape(each.message)}")
     if rows:
         yield f"<ul>{''.join(f'<li>{row}</li>' for row in rows)}</ul>"
-
-
-def _where(equation: Equation, result: Result) -> str:
-    line = equation.place.line
-    if line.cell:
-        return f"Cell {line.cell}, line {line.number_in_cell}"
-    other = "" if line.file == result.document.path else f" of {line.file.name}"
-    return f"Line {line.number}{other}"
 
 
 def _formula(maths: Maths, equation: Equation | None, anchor: str) -> str:

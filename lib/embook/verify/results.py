@@ -1,8 +1,9 @@
 """Hand a document's formulas to the checker, and give each verdict its place in the file."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from embook.derive.judge.findings import CONFIRMING
@@ -10,6 +11,7 @@ from embook.derive.page import Algorithm, Finding, Item, judge_document
 from embook.documents import Document, Maths, Place
 
 _FORMAT = 1
+_LINE = re.compile(r"\bline (\d+)\b")
 VERDICTS = (*CONFIRMING, "false", "unconnected", "undecided", "unread")
 
 
@@ -87,7 +89,17 @@ def verify(
     report = judge_document(items, model and document.expanded(model), progress=progress)
     pairs = zip(formulas, report.findings, strict=True)
     equations = [_placed(maths, finding) for maths, finding in pairs if _is_told(maths, finding)]
-    return Result(document, report.model, equations, report.algorithm)
+    starts = [each.latex.places[0].line for each in formulas]
+    shared = Counter(line.number for line in set(starts))
+    names = {x.number: x.named(document.path) for x in starts if shared[x.number] == 1}
+
+    def reworded(message: str) -> str:
+        """The checker knows lines by number alone, which says little of a notebook."""
+        return _LINE.sub(lambda x: names.get(int(x[1]), x[0]), message)
+
+    equations = [replace(each, message=reworded(each.message)) for each in equations]
+    algorithm = replace(report.algorithm, message=reworded(report.algorithm.message))
+    return Result(document, report.model, equations, algorithm)
 
 
 def _is_told(maths: Maths, finding: Finding) -> bool:
