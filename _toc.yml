@@ -39,6 +39,7 @@ parts:
       - file: book/speed
   - caption: Making it your own
     chapters:
+      - file: book/verify
       - file: book/authoring
       - file: book/derive
       - file: book/new-model

@@ -13,8 +13,8 @@ MARKDOWN = r"""
 
 1. First, as [the notes](notes.html) say, $$a + a = \twice{a}$$ and so
 $$
-\twice{a} - a
-= a
+\twice{a} + a
+= 3 a
 $$
 
 ![A plot](missing.png)
@@ -24,7 +24,7 @@ LATEX = r"""\documentclass{article}
 \newcommand{\twice}[1]{2 #1}
 \begin{document}
 \section{First} See [a_b = <c>], \[ a + a = \twice{a} \] and so
-$$ \twice{a} - a = a $$
+$$ \twice{a} + a = 3 a $$
 \end{document}
 """
 IN_R = {
@@ -57,7 +57,10 @@ def test_every_format_gives_the_same_displays(book, tmp_path, suffix, text):
     import_write_up(book, tmp_path / f"hw{suffix}", None)
     report = book.root / "homework/hw.md"
     written = report.read_text()
-    assert [" ".join(x.latex.split()) for x in displays(written)] == ["a + a = 2 a", "2 a - a = a"]
+    assert [" ".join(x.latex.split()) for x in displays(written)] == [
+        "a + a = 2 a",
+        "2 a + a = 3 a",
+    ]
     assert not [x for x in ("notes.html", "![", "{r", ":::") if x in written]
     assert not written.rstrip().endswith("---")
     assert all("<-" not in cell.source for cell in Page.read(book.root, report).cells)
@@ -78,3 +81,28 @@ def test_a_link_to_a_file_outside_the_folder_is_not_copied(book, tmp_path):
     (tmp_path / "work/hw.md").write_text("![A plot](plot.png)")
     import_write_up(book, tmp_path / "work/hw.md", None)
     assert not (book.root / "homework/plot.png").exists()
+
+
+def test_what_cannot_be_confirmed_is_marked_but_a_false_line_is_not(book, tmp_path, capsys):
+    text = r"""
+1. $$ a = (b $$
+
+$$ x_i \sim \mathrm{Poisson}(\mu) $$
+
+$$ \hat\mu = \frac{2}{n} \sum_i x_i $$
+"""
+    (tmp_path / "hw.md").write_text(text)
+    import_write_up(book, tmp_path / "hw.md", None)
+    unread, true, false = displays((book.root / "homework/hw.md").read_text())
+    assert ["% not checked" in x.latex for x in (unread, false, true)] == [True, False, False]
+    said = capsys.readouterr().out
+    assert f"until they are mended:\n\nhomework/hw.md:{false.line + 1}: " in said
+    assert f"as unchecked:\n\nhomework/hw.md:{unread.line + 1}: " in said
+
+
+def test_a_model_in_words_becomes_the_first_display(book, tmp_path, capsys):
+    (tmp_path / "hw.md").write_text(r"They are Poisson, so $$ \hat\mu = \frac{1}{n} \sum_i x_i $$")
+    import_write_up(book, tmp_path / "hw.md", None, r"x_i \sim \mathrm{Poisson}(\mu)")
+    model, update = displays((book.root / "homework/hw.md").read_text())
+    assert "Poisson" in model.latex
+    assert "not checked" not in update.latex

@@ -86,6 +86,9 @@ def own(small_book, tmp_path_factory):
     assert "strict: true" in book.read("_config.yml")
     config.write_text(book.read("_config.yml").replace("strict: true", "strict: false"))
     imported = book.embook("import", "../Waiting times.md")
+    # The import marks a name that nothing uses, and these tests want it bare.
+    page = book.root / "homework/waiting-times.md"
+    page.write_text(re.sub(r"\n% not checked: it could not.*\n", " ", page.read_text()))
     return book, imported, book.embook("build", "--no-solutions")
 
 
@@ -163,7 +166,7 @@ def test_import_lists_the_symbols_of_a_homework(book, tmp_path, capsys, name, de
     import_write_up(book, tmp_path / "hw.md", None)
     said = capsys.readouterr().out
     assert [each for each in declared if f"d.{each}" not in said] == []
-    assert not re.search(r"theta|\\ell|\"[wQfE]\"|Could not read", said)
+    assert not re.search(r"theta|\\ell|\"[wQfE]\"|could not be", said)
 
 
 def test_import_takes_a_notebook_and_runs_none_of_it(book, tmp_path, capsys):
@@ -181,8 +184,8 @@ def test_import_takes_a_notebook_and_runs_none_of_it(book, tmp_path, capsys):
     text = report.read_text()
     assert re.findall("(?m)^#+ [A-Z].*[a-z]$", text) == ["# Report 3 em", "## First", "## Second"]
     assert code in [cell.source for cell in Page.read(book.root, report).cells]
-    line = text.splitlines().index(r"\lim_k a = 0") + 1
-    assert f"1 of 2 equations:\n\nhomework/report-3-em.md:{line}:" in capsys.readouterr().out
+    line = text.splitlines().index(r"\lim_k a = 0")
+    assert f"as unchecked:\n\nhomework/report-3-em.md:{line}:" in capsys.readouterr().out
     assert (report.parent / "report-3-em-0-0.png").read_bytes() == b"picture"
     assert (report.parent / "data.csv").exists()
     assert report in book.contents()

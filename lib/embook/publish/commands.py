@@ -56,6 +56,7 @@ def register(commands: "argparse._SubParsersAction[Any]") -> None:
 
     write_up = add("import", _import, "make a report from a write-up that you have")
     write_up.add_argument("file", metavar="FILE", type=Path, help=".md, .ipynb, .Rmd, .qmd or .tex")
+    write_up.add_argument("--model", metavar="LATEX", help="the model, if no display states it")
     write_up.add_argument("--name", help="for the report (default: made from the file's)")
 
     init = add("init", _init, "copy this book, or with --empty start one of your own")
@@ -138,7 +139,7 @@ def _import(args: argparse.Namespace) -> int:
     book = _book()
     from embook.publish.starting.importing import import_write_up
 
-    import_write_up(book, args.file, args.name)
+    import_write_up(book, args.file, args.name, args.model)
     return 0
 
 

@@ -64,7 +64,8 @@ def _summary(result: Result, anchors: dict[int, str]) -> Iterator[str]:
     yield f"<p><b>Algorithm</b> {_badge(algorithm.verdict)} {escape(algorithm.message)}</p>"
     rows = [escape(str(each)) for each in (*document.faults, *document.notes)]
     for each in result.problems:
-        link = f'<a href="#{anchors[id(each.maths)]}">{escape(each.place.line.named(document.path))}</a>'
+        where = escape(each.place.line.named(document.path))
+        link = f'<a href="#{anchors[id(each.maths)]}">{where}</a>'
         rows.append(f"{_badge(each.verdict)} {link} {escape(each.message)}")
     if rows:
         yield f"<ul>{''.join(f'<li>{row}</li>' for row in rows)}</ul>"

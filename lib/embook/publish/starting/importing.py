@@ -1,27 +1,26 @@
 """``embook import``: make a report from a write-up in any of five formats, running none of it."""
 
 import base64
-import json
-import keyword
 import re
 import unicodedata
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
 import yaml
 
-from embook.derive.typed.survey import Survey, survey
+from embook._displays import as_set
+from embook.derive.page import judge_document
 from embook.documents import Document, Part, read_document
 from embook.documents.files import file_beside
 from embook.errors import InputError
 from embook.publish.book import REPORTS, Book
-from embook.publish.displayed import blocks, displays
+from embook.publish.displayed import blocks
 from embook.publish.page import Page
 from embook.publish.starting.init import write_all
 from embook.publish.starting.new import add_to_contents, free_report, title_of
 from embook.publish.starting.respelling import Respelling
+from embook.publish.starting.vetting import Vetted, vetted
 
 _FRONT_MATTER = "---\nfile_format: mystnb\nkernelspec:\n  name: python3\n---\n\n"
 _KEPT_TAGS = re.compile(r"(hide|remove)-\w+|raises-exception|solution")
@@ -29,39 +28,50 @@ _FIGURE = {"image": {"alt": ""}, "figure": {"caption": ""}}
 _FILE = re.compile(r"""!\[[^\]]*\]\(([^)\s]+)|["']([^"'\n]+\.\w{1,8})["']""")
 
 
-def import_write_up(book: Book, source: Path, name: str | None) -> None:
+def import_write_up(book: Book, source: Path, name: str | None, model: str | None = None) -> None:
     """Write the report and list it, and say what is left for its author to do."""
     name = name or _name_for(source)
     report = free_report(book, name)
-    text, files = _read(read_document(source), name)
+    document = read_document(source)
+    text, files = _read(document, name)
     text = _without_stray_rules(_with_one_title(text, title_of(name)))
-    typed = [each for each in displays(text) if each.is_claim]
-    found = survey([each.latex for each in typed])
-    declared = _declarations(found) if "embook.derive" not in text else ""
-    title, _, body = text.partition("\n")
-    cell = f"\n{_cell(declared, {})}\n" if declared else ""
-    head = f"{_FRONT_MATTER}{title}\n{cell}"
-    page = Page.read(book.root, report, head + body)
+    if model:
+        judge_document([], model := document.expanded(model))  # refuses one that it cannot read
+        title, _, body = text.partition("\n")
+        text = f"{title}\n\nThe model is\n\n$$\n{as_set(model)}\n$$\n{body}"
+    found = vetted(_FRONT_MATTER + text)
+    page = Page.read(book.root, report, found.text)
     for path, content in _files_used(source, text).items():
         there = report.parent / path
         if not there.exists():
             files[path] = content
         elif there.read_bytes() != content:
             print(f"kept your {REPORTS}/{path}, which differs from the one beside {source.name}")
-    write_all(report.parent, files | {report.name: (head + body).encode()})
+    write_all(report.parent, files | {report.name: found.text.encode()})
     add_to_contents(book, report)
     print(f"wrote {page.docname}.md", *(f"{REPORTS}/{each}" for each in files), sep=", ")
-    if declared:
-        print("\nSymbols to declare. These are in its first cell, and each range is a guess:\n")
-        print(re.sub(r"(?m)^", "    ", declared.partition("\n\n")[2]))
-    if found.unreadable:
-        print(f"\nCould not read {len(found.unreadable)} of {len(typed)} equations:\n")
-    for place, (line, problem) in found.unreadable.items():
-        print(f"{page.where(head.count(chr(10)) + typed[place].line + line - 1)}: {problem}")
-    for at, line_text in enumerate((head + body).split("\n"), start=1):
-        if line_text.strip() == "alt: ''":
-            print(f"{page.where(at)}: this figure needs its alt text and its caption")
+    _say_what_is_left(page, found)
     print(f"\nWhen it is ready, run 'embook check {name} --update' and 'embook build'.")
+
+
+def _say_what_is_left(page: Page, found: Vetted) -> None:
+    if found.declared:
+        print("\nThese symbols are declared in its first cell, and each range is a guess:\n")
+        print(re.sub(r"(?m)^", "    ", found.declared.partition("\n\n")[2]))
+    lines = enumerate(found.text.split("\n"))
+    figures = {at: "it needs alt text and a caption" for at, x in lines if x.strip() == "alt: ''"}
+    lists = {
+        "These displays are false, and fail the build until they are mended": found.false,
+        "These could not be confirmed, so the report shows them as unchecked": found.unchecked,
+        "These figures are not yet described": figures,
+    }
+    for heading, problems in lists.items():
+        if problems:
+            print(f"\n{heading}:\n")
+        for line, problem in problems.items():
+            print(f"{page.where(line + 1)}: {problem}")
+    if found.algorithm:
+        print(f"\n{found.algorithm}")
 
 
 def _name_for(source: Path) -> str:
@@ -77,7 +87,7 @@ def _read(document: Document, name: str) -> tuple[str, dict[str, bytes]]:
         raise InputError(" ".join(map(str, document.faults)))
     language = re.sub(r"\W", "", document.language.lower())
     files: dict[str, bytes] = {}
-    respelling = Respelling(document, {}, lambda x: x in files or bool(_beside(source, unquote(x))))
+    respelling = Respelling(document, lambda x: x in files or bool(_beside(source, unquote(x))))
     try:
         parts = [
             _from_part(x, f"{name}-{at}", files, respelling, language)
@@ -165,25 +175,3 @@ def _beside(source: Path, name: str) -> Path | None:
     if Path(name).is_absolute() or is_hidden or Path(name).suffix in (".md", ".ipynb"):
         return None
     return file_beside(source, name)
-
-
-def _declarations(found: Survey) -> str:
-    lines = [*_declaring(found)]
-    intro = "import embook.derive as d\n\n# Check each range: the proofs rely on it.\n"
-    return intro + "\n".join(lines) if lines else ""
-
-
-def _declaring(found: Survey) -> Iterator[str]:
-    def variable(latex: str) -> str:
-        name = re.sub(r"\W", "", latex)
-        return f"{name}_" if keyword.iskeyword(name) or name == "d" else name
-
-    def quoted(latex: str) -> str:
-        return f'r"{latex}"' if "\\" in latex and '"' not in latex else json.dumps(latex)
-
-    for size in dict.fromkeys(x for x in found.indices.values() if not x.isdigit()):
-        yield f"{variable(size)} = d.size({quoted(size)})"
-    for index, size in found.indices.items():
-        yield f"{variable(index)} = d.index({quoted(index)}, {variable(size)})"
-    for each in found.symbols:
-        yield f"d.{each.range}({', '.join([quoted(each.latex), *map(variable, each.indices)])})"

@@ -1,7 +1,7 @@
 """A write-up's prose, put as MyST and the book's build need it."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 
 from embook._displays import labels
 from embook.documents import Document, Maths
@@ -24,15 +24,10 @@ _ON_THE_WEB = re.compile(r"https?://|mailto:")
 
 
 class Respelling:
-    """``comments`` gives a comment to add to a display, by its index in `Document.maths`.
+    """``has_file`` says whether a picture will be there beside the report."""
 
-    ``has_file`` says whether a picture will be there beside the report.
-    """
-
-    def __init__(
-        self, document: Document, comments: Mapping[int, str], has_file: Callable[[str], bool]
-    ) -> None:
-        self._document, self._comments, self._has_file = document, comments, has_file
+    def __init__(self, document: Document, has_file: Callable[[str], bool]) -> None:
+        self._document, self._has_file = document, has_file
         self._owners: dict[str, int] = {}
         for at, maths in enumerate(document.maths):
             label = maths.label or next(iter(labels(maths.latex.text)), "")
@@ -99,12 +94,9 @@ class Respelling:
         maths = self._document.maths[at]
         latex = _LABEL.sub(lambda x: x[0] if self._owners.get(x[1]) == at else "", maths.latex.text)
         rows = [row.strip() for row in latex.replace("$$", "").split("\n") if row.strip()]
-        comment = [f"% {self._comments[at]}"] if at in self._comments else []
         label = f" ({maths.label})" if self._owners.get(maths.label) == at else ""
-        is_short = (
-            maths.latex.places[-1].line == maths.place.line and not comment and "%" not in latex
-        )
-        return (" " if is_short else "\n").join(["$$", *rows, *comment, f"$${label}"])
+        is_short = maths.latex.places[-1].line == maths.place.line and "%" not in latex
+        return (" " if is_short else "\n").join(["$$", *rows, f"$${label}"])
 
 
 def _reference(label: str, known: Collection[str]) -> str:
