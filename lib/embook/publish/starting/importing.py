@@ -24,6 +24,7 @@ from embook.publish.starting.vetting import Vetted, vetted
 
 _FRONT_MATTER = "---\nfile_format: mystnb\nkernelspec:\n  name: python3\n---\n\n"
 _KEPT_TAGS = re.compile(r"(hide|remove)-\w+|raises-exception|solution")
+_PANDOC_ATTRIBUTES = re.compile(r"\s*\{[-#.][^{}]*\}\s*$")
 _FIGURE = {"image": {"alt": ""}, "figure": {"caption": ""}}
 _FILE = re.compile(r"""!\[[^\]]*\]\(([^)\s]+)|["']([^"'\n]+\.\w{1,8})["']""")
 
@@ -141,6 +142,7 @@ def _with_one_title(text: str, title: str) -> str:
     above: list[int] = []
     for heading, level in zip(headings, levels, strict=True):
         words = " ".join(lines[at] for at in heading.lines[: max(1, len(heading.lines) - 1)])
+        words = _PANDOC_ATTRIBUTES.sub("", words)
         for at in heading.lines:
             lines[at] = ""
         if has_title and heading is headings[0]:
@@ -157,7 +159,7 @@ def _without_stray_rules(text: str) -> str:
     found = [x for x in blocks(text) if x.token.map and not x.token.level]
     kinds = [block.token.type for block in found]
     for block, before, after in zip(found, ["", *kinds], [*kinds[1:], ""], strict=False):
-        if block.token.type == "hr" and (before in ("", "heading_open", "hr") or not after):
+        if block.token.type == "hr" and {before, after} & {"", "heading_open", "hr"}:
             lines[block.lines.start] = ""
     return "\n".join(lines)
 
