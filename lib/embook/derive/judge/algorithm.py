@@ -66,7 +66,7 @@ class Steps:
         world, model = next(self.context.worlds(), None), self.context.model
         own = [x for x in self.updates if x.update and x.update.standard != updates.COMPLETE]
         beneath = [x for each in own for name in each.uses for x in of_name.get(name, ())]
-        parts = [*self.e_steps, *beneath, *(each.inherits or each for each in own)]
+        parts = [each.inherits or each for each in (*self.e_steps, *beneath, *own)]
         if wrong := [each for each in parts if each.verdict == FALSE]:
             first = min(wrong, key=lambda each: each.item)
             which = (

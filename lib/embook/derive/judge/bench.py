@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -15,7 +16,7 @@ from embook.derive.stated import terms
 from embook.derive.stated.building import as_node
 from embook.derive.stated.chances import reader_for
 from embook.derive.stated.readings import Reading, readings
-from embook.derive.stated.statements import Statement
+from embook.derive.stated.statements import ORDERS, Statement
 from embook.derive.stated.terms import Term
 
 
@@ -78,6 +79,9 @@ class Bench:
             for reading, outcome in readings(tried):
                 words = [f"read {each}" for each in reading.words]
                 is_allowed = not reading.is_doubtful and (self.is_lenient or not reading.is_loose)
+                if outcome.holds and (limit := _unreached(outcome, statement)):
+                    message = f"the points that were tried do not show the effect of {limit}"
+                    return replace(outcome, status=Status.UNDECIDED, message=message)
                 if outcome.holds and is_allowed:
                     outcome.says += words
                     return outcome
@@ -118,10 +122,45 @@ class Bench:
                 "page's formulas say nothing"
             )
             return replace(outcome, status=Status.UNDECIDED, message=message)
+        if self.is_lenient and (numbers := _unusual(_formulas(outcome), outcome.context)):
+            message = (
+                f"it does not hold for all data, and {numbers[0].data:g} may "
+                "come from the author's own"
+            )
+            return replace(outcome, status=Status.UNDECIDED, message=message)
         if outcome.context.model.is_general and not _is_theory(outcome):
             message = "it does not hold for all laws, and no model that was stated covers it"
             return replace(outcome, status=Status.UNDECIDED, message=message)
         return outcome
+
+
+def _formulas(outcome: Outcome) -> Term:
+    return terms.listed([*outcome.terms, *(each.body for each in outcome.names)])
+
+
+def _unusual(term: Term, context: Context | None) -> list[Term]:
+    """Its numbers that are large or tiny, and are not the model's own."""
+    own = [
+        x
+        for each in (context.model.clauses if context else ())
+        if each.is_function
+        for x in each.body.find("number")
+    ]
+    numbers = [x for x in term.find("number") if x not in own and not terms.is_label(x)]
+    return [each for each in numbers if 10 <= each.data < math.inf or 0 < each.data < 0.01]
+
+
+def _unreached(outcome: Outcome, statement: Statement) -> str:
+    """A limit that ordinary values never meet, or a term that is lost in rounding."""
+    whole = _formulas(outcome)
+    limits = [
+        x for x in whole.find("relation", "call") if x.op == "relation" or x.data in ("min", "max")
+    ]
+    limits += outcome.terms if set(statement.signs) & set(ORDERS) else []
+    tiny = [x for x in whole.find("pow") if x.args[0] == terms.number(10) and x.args[1].op == "neg"]
+    found = _unusual(terms.listed([*limits, *tiny]), outcome.context)
+    found += [each for each in _unusual(whole, outcome.context) if each.data < 1e-4]
+    return f"{found[0].data:g}" if found else ""
 
 
 def _is_theory(outcome: Outcome) -> bool:

@@ -24,7 +24,7 @@ from embook.derive.judge.comparing import (
     unknown_in,
 )
 from embook.derive.judge.point import Point
-from embook.derive.judge.world import Cell, NoValue
+from embook.derive.judge.world import Cell, Elsewhere, NoValue
 from embook.derive.parsing.nodes import Node
 from embook.derive.reference.laws import Array
 from embook.derive.stated import terms
@@ -131,13 +131,24 @@ def _identity(step: Step, attempt: Attempt) -> Outcome:
     if step.sign in ORDERS:
         return trial.compare(both(left, right), step.sign, worlds=8)
     if step.sign == "=":
-        outcome = trial.compare(both(left, right))
+        is_slope = left.op == "derivative" and right != ZERO
+        outcome = trial.compare(_unless_zero(both(left, right)) if is_slope else both(left, right))
         is_loose = outcome.trace.has_constant or _BUT_FOR_A_CONSTANT.fullmatch(step.note)
         if outcome.status is not Status.FAILS:
             return outcome
         if not is_loose:
             return _forgiven(attempt, trial, left, right, outcome)
     return _up_to_constant(step, attempt, trial, left, right)
+
+
+def _unless_zero(pair: Pair) -> Pair:
+    def checked(point: Point) -> tuple[Array, Array]:
+        found = pair(point)
+        if point.world.simplexes and max(np.abs(each).max() for each in found) < 1e-9:
+            raise Elsewhere("both sides are 0 wherever the constraint holds, which shows nothing")
+        return found
+
+    return checked
 
 
 def _is_posterior(*sides: Term) -> bool:
@@ -192,6 +203,11 @@ def _changes(
         moved = [
             point.within(other_setting(point, cells, which), both(left, right)) for which in (1, 2)
         ]
+        if all(
+            np.array_equal(each[0], start[0]) and np.array_equal(each[1], start[1])
+            for each in moved
+        ):
+            raise Elsewhere("neither side varies, so anything would be a constant")
         if is_factor and (start[0] * start[1] < 0).all():
             return start
         if is_factor:  # across, so that a density may be 0
@@ -256,6 +272,9 @@ def _up_to_constant(step: Step, attempt: Attempt, trial: Trial, left: Term, righ
         if choose("part", "as a function of the parameters that it shows", is_loose=False)
         else None
     )
+    says_all = inner.op != "apply" or any(each.op == "parameters" for each in inner.args[1:])
+    is_spelt_out = any(len(x.span.text) > 14 for x in right.find("constant") if x.span)
+    attempt.reading.is_doubtful |= bool(only_in) and says_all and not is_spelt_out and not is_factor
     outcome = trial.compare(_changes(left, right, _parameters(letters, only_in), is_factor))
     names = ", ".join(shown_family(terms.symbol(each)) for each in letters) or "the parameters"
     outcome.says.append(f"up to a constant {kind} in {names}")

@@ -13,8 +13,8 @@ from embook.derive.judge import arithmetic, values
 from embook.derive.judge.context import Context
 from embook.derive.judge.definitions import UPDATED, Definition, Definitions
 from embook.derive.judge.point import Point, Trace
-from embook.derive.judge.world import Cell, Misfit, NoValue, World
-from embook.derive.reference.laws import Array, NoNumber
+from embook.derive.judge.world import Cell, Elsewhere, Misfit, NoValue, World
+from embook.derive.reference.laws import Array, Impossible, NoNumber
 from embook.derive.reference.network import simulate
 from embook.derive.stated import terms
 from embook.derive.stated.terms import Term
@@ -54,6 +54,7 @@ class Outcome:
     terms: Sequence[Term] = ()
     holds_e_step: bool = False
     is_number: bool = True
+    is_tied: bool = True  # whether the sides were equal wherever they were tried
 
     @property
     def holds(self) -> bool:
@@ -164,7 +165,9 @@ class Trial:
             is_hopeless = tried >= 2 and not agreed and not self.conditions and not self.assumptions
             if agreed == worlds or (is_hopeless and "maximum" not in outcome.message):
                 break
-        if agreed >= min(worlds, 2) and one_sided < 3 * agreed:
+        if agreed and outcome.is_tied and sign in ("<", ">"):
+            outcome.status, outcome.message = Status.FAILS, "the two sides are equal"
+        elif agreed >= min(worlds, 2) and one_sided < 3 * agreed:
             outcome.status, outcome.message = Status.HOLDS, ""
         elif one_sided >= 3 and not agreed:
             outcome.status, outcome.message = (
@@ -191,7 +194,7 @@ class Trial:
             raise
         except NO_VALUE as error:
             outcome.message = outcome.message or str(error)
-            if "outside its range" in str(error) or "cannot happen" in str(error):
+            if isinstance(error, Elsewhere | Impossible):
                 return Status.UNREAD
             raise
         finally:
@@ -217,6 +220,7 @@ class Trial:
         gap = (left - right) * (-1 if "<" in sign else 1)
         excess = np.abs(gap).max() if sign == "=" else -gap.min()
         if excess <= allowed:
+            outcome.is_tied &= bool(np.abs(gap).max() <= 1e-13)
             return Status.HOLDS
         if excess <= _CLEAR * allowed and excess < 0.01 * size:
             outcome.message = "the two sides are close, but not within rounding"

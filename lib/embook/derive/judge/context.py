@@ -39,7 +39,7 @@ class Context:
     @cached_property
     def larger(self) -> Context:
         """With rows enough for the likelihood to have a maximum."""
-        return self.resized(rows=20, outcomes=2, length=2)
+        return self.resized(rows=10, outcomes=2, length=2)
 
     @cached_property
     def of_two(self) -> Context:

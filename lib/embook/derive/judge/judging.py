@@ -153,19 +153,25 @@ class Judge:
             )
 
     def connect(self, outcome: Outcome, *, is_by_model: bool) -> None:
-        """A name that depends on the model is not vouched for by algebra on itself."""
-        is_by_model |= outcome.trace.asks_model or any(each.quantity for each in outcome.names)
+        """A name that depends on the model is not vouched for by algebra on itself.
+
+        One that is like an objective needs to be set against another, or against a probability.
+        """
+        whole = terms.listed(outcome.terms)
+        named = [
+            x for each in whole.find("symbol") for x in self.bench.definitions.overlapping(each)
+        ]
+        is_asked = is_by_model or bool(whole.find("chance", "mean", "density"))
+        has_objective = any(each.quantity and not each.use.free for each in named)
         for name in outcome.names:
-            if is_by_model or name not in self.needs_the_model:
+            has_other = has_objective or (bool(name.use.free) and any(x.quantity for x in named))
+            if is_asked or has_other or name not in self.needs_the_model:
                 self.vouch_for(name)
 
     def vouch_for(self, name: Definition) -> None:
         for each in self.of_name.get(name, ()):
-            if (
-                each.verdict == UNCONNECTED
-                and each.definition is name
-                and not each.hint.startswith("It is")
-            ):
+            is_idle = each.verdict == UNCONNECTED and not each.message.startswith("it is")
+            if is_idle and each.definition is name:
                 each.verdict, each.message = DEFINITION, "a later step that holds uses it"
 
 
@@ -299,6 +305,9 @@ class _Chain:
         outcome = claims.check(bench, self.statement, step)
         outcome, fault = self._retried(outcome, lambda: claims.check(bench, self.statement, step))
         if at == 1 and not outcome.holds and self._is_reused(outcome):
+            return
+        if not outcome.holds and naming.is_stopping_rule(self.statement, outcome):
+            self._remark(ASSUMED, "a rule for stopping", step.right)
             return
         if (
             not outcome.holds
@@ -443,7 +452,7 @@ class _Chain:
         judge.of_name[definition] = self.made
         if found.outcome.context is not None:
             judge.made_under[definition] = found.outcome.context
-        if found.is_of_model:
+        if found.is_of_model and not found.outcome.unknown:
             judge.needs_the_model.add(definition)
         if definition.quantity:
             remark.verdict = (
@@ -493,12 +502,17 @@ class _Chain:
 
     def _updated(self) -> tuple[Context, Term] | None:
         """The model whose parameter the chain starts with, and that parameter."""
-        if self.statement.signs[0] != "=":
+        if self.statement.signs[0] not in ("=", PROPORTIONAL):
             return None
         for context in self.bench.contexts:
             form = self._read(self.statement.sides[0], context, is_head=True)
             if form is not None and (subject := updates.subject_of(context, form)) is not None:
-                return context, subject
+                world = next(context.worlds(), None)
+                shares = {x.family for each in (world.simplexes if world else ()) for x in each}
+                is_share = (
+                    subject.op == "symbol" and bool(subject.free) and subject.family in shares
+                )
+                return (context, subject) if self.statement.signs[0] == "=" or is_share else None
         return None
 
     def _update(self, context: Context, subject: Term) -> bool:
@@ -511,7 +525,7 @@ class _Chain:
         run = [
             x
             for _, x in itertools.takewhile(
-                lambda x: x[0] == "=", zip(statement.signs, sides[1:], strict=True)
+                lambda x: x[0] == "=", zip(("=", *statement.signs[1:]), sides[1:], strict=True)
             )
         ]
         optima = [each for each in run if self._is_optimum(each)]
@@ -619,7 +633,7 @@ class _Chain:
                 "the function that is named"
             )
             return own
-        outcome.trace.absorb(own.trace)
+        outcome.trace.names |= own.names - self.judge.needs_the_model
         return outcome
 
     def _left_as_optimum(self, steps: Steps, side: Side) -> bool:

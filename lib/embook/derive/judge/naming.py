@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -354,17 +355,24 @@ def _as_objective(attempt: Attempt, trial: Trial, named: Named) -> None:
         and abs(abs(match.factor) * next(context.worlds()).count(context.ranges.rows) - 1) > 1e-6
     ):
         match = None
-    says_all = (
-        any(each.op == "parameters" for each in definition.formals) and not seen.trace.has_constant
-    )
+    says_all = any(each.op == "parameters" for each in definition.formals)
     if match is not None and not match.is_whole and says_all and not listed:
-        if match.quantity.kind == EXPECTED:
+        if match.quantity.kind == EXPECTED or seen.trace.has_constant:
             named.objection = (
                 UNCONNECTED,
                 f"it is {match.words}, yet it is written as a function of all the parameters",
             )
         else:
             match = None
+    is_of_two = sum(each.op == "parameters" for each in definition.formals) > 1
+    is_like_q = is_of_two or definition.name.data.letter in words.Q_LETTERS
+    if (
+        match
+        and is_like_q
+        and context.model.hidden
+        and match.quantity.kind == quantities.LIKELIHOOD
+    ):
+        named.objection = UNCONNECTED, f"it is {match.words}, and no function of the old parameters"
     if match is not None:
         named.match, definition.quantity = match, match.words
         has_own_constant = (
@@ -640,6 +648,22 @@ def optimum(bench: Bench, statement: Statement, side: Side) -> tuple[Outcome, Up
             or outcome
         )
     return outcome, found[-1] if outcome.holds else None
+
+
+def is_stopping_rule(statement: Statement, outcome: Outcome) -> bool:
+    """Whether it says that the change from one iterate to the next is below some tolerance."""
+    if statement.signs not in (("<",), ("<=",)) or len(outcome.terms) < 2:
+        return False
+    change, limit = outcome.terms[:2]
+    is_tolerance = (
+        all(x.family in outcome.unknown for x in limit.find("symbol")) and limit != terms.ZERO
+    )
+    has_steps = re.search(r"[+-] ?1|new|old", statement.sides[0].span.text)
+    return (
+        is_tolerance
+        and bool(has_steps and change.find("neg"))
+        and not limit.find("apply", "chance")
+    )
 
 
 def is_stipulation(statement: Statement, outcome: Outcome) -> bool:

@@ -16,7 +16,7 @@ from embook.derive.judge import work
 from embook.derive.judge.arithmetic import is_scalar
 from embook.derive.judge.point import Point, operation, quoted
 from embook.derive.judge.values import cell_of, cells_of, solved_for
-from embook.derive.judge.world import Cell, Misfit, NoValue, World
+from embook.derive.judge.world import Cell, Elsewhere, Misfit, NoValue, World
 from embook.derive.reference import posterior
 from embook.derive.reference.laws import (
     FAMILIES,
@@ -214,7 +214,7 @@ class Evidence:
 
     def _variable(self, point: Point, symbol: Term) -> Cell:
         if (cell := cell_of(point, symbol)) not in point.world.network:
-            raise NoValue(f"a subscript of {quoted(symbol.span)} is outside its range")
+            raise Elsewhere(f"a subscript of {quoted(symbol.span)} is outside its range")
         return cell
 
     def parameters(self, point: Point, *, is_posterior: bool) -> dict[Cell, Array]:

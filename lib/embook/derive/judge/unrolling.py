@@ -328,7 +328,9 @@ def _add_events(world: World, event: Term, data: dict[Cell, Array]) -> None:
             if point(event).all():
                 break
             for each in (x for x in point.trace.cells if x not in data and x.subscripts):
-                world.redraw(each, attempt)
+                near = next(data[x] for x in point.trace.cells if x in data)
+                limit = near + world.rng(each, attempt).uniform(-1, 1)
+                world.fix(each, np.abs(limit) if world.kind(each).domain == "positive" else limit)
         else:
             raise NoValue("no data were found that meet the conditions")
 

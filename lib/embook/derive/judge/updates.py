@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
-from embook.derive.judge import quantities, steps, values
+from embook.derive.judge import quantities, steps, values, work
 from embook.derive.judge.bench import Attempt, Bench
 from embook.derive.judge.comparing import Outcome, Status, Trial, both, shown_family
 from embook.derive.judge.context import Context
@@ -18,8 +19,8 @@ from embook.derive.judge.world import Cell, NoValue, World
 from embook.derive.reference.laws import Array, NoNumber
 from embook.derive.reference.network import log_joint
 from embook.derive.stated import terms
-from embook.derive.stated.statements import Side, Statement
-from embook.derive.stated.terms import OLD, PLAIN, ZERO, Term
+from embook.derive.stated.statements import PROPORTIONAL, Side, Statement
+from embook.derive.stated.terms import OLD, PLAIN, START, ZERO, Term
 
 EM, ECM, MAXIMUM, COMPLETE, NEWTON, EXPANDED = "EM", "ECM", "ML", "complete", "Newton", "PX-EM"
 NUMERICAL, OWN = "arg max", "own objective"
@@ -114,6 +115,13 @@ class Checking:
         )
         if seen.unknown or not model.clauses or not (update.cells(world) or is_tied):
             return self._against_the_page(seen)
+        steps_used = [each for each in marks if each.startswith((START, "step"))]
+        if steps_used and (marks[1:] or is_new(update.mark)):
+            message = (
+                "it is worked out from an iterate that is not the one just "
+                "before it, so say which is meant"
+            )
+            return replace(seen, status=Status.UNDECIDED, message=message)
         first = None
         for name, standard in _standards(bool(model.hidden), is_complete, bool(marks)):
             outcome = self._best(partial(self._against, standard))
@@ -137,6 +145,8 @@ class Checking:
 
     def _read(self, attempt: Attempt) -> tuple[Update, Trial]:
         form, value = attempt.read(self.head.tree, is_head=True), attempt.read(self.side.tree)
+        if self.statement.signs[0] == PROPORTIONAL:
+            value = terms.div(value, terms.summed(value, form.free[-1]))
         update, choose = (
             Update(form, value, self.earlier, beside=self.beside),
             attempt.reading.choose,
@@ -228,7 +238,7 @@ class Checking:
             outcome.message += (
                 f". It is the maximum at the old {earlier}, and EM takes it at the new"
             )
-        elif has_old and _keeps_the_maximum(self, update):
+        elif has_old and _is_a_relative(self, update):
             message = (
                 f"it is not {what}, nor a relative that is known here, though it leaves a "
                 "maximum of the likelihood where it is"
@@ -391,6 +401,12 @@ def _expanded(point: Point, update: Update) -> Mapping[Cell, Array]:
         ).all():
             return setting
     raise NoNumber("the scale cannot be folded into this parameter")
+
+
+def _is_a_relative(checking: Checking, update: Update) -> bool:
+    with suppress(work.TooMuchWork), work.limited(work.FOR_A_HINT):
+        return _keeps_the_maximum(checking, update)
+    return False
 
 
 def _keeps_the_maximum(checking: Checking, update: Update) -> bool:

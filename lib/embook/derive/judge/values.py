@@ -14,7 +14,7 @@ from embook.derive.judge import arithmetic
 from embook.derive.judge.arithmetic import is_scalar
 from embook.derive.judge.definitions import UPDATED, Definition
 from embook.derive.judge.point import Point, Trace, is_new, operation, quoted
-from embook.derive.judge.world import Cell, Misfit, NoValue
+from embook.derive.judge.world import Cell, Elsewhere, Misfit, NoValue
 from embook.derive.reference import rules
 from embook.derive.reference.laws import Array, scalar
 from embook.derive.stated import terms
@@ -40,7 +40,7 @@ def cell_of(point: Point, symbol: Term) -> Cell:
     for each, value, name in zip(symbol.args, subscripts, slots, strict=False):
         is_inside = name is None or value in world.members(name, subscripts[0])
         if not is_inside and each.op != "number" and cell not in world.network:
-            raise NoValue(f"a subscript of {quoted(symbol.span)} is outside its range")
+            raise Elsewhere(f"a subscript of {quoted(symbol.span)} is outside its range")
     return cell
 
 

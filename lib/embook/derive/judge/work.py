@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-FOR_A_STATEMENT = 450_000  # one is an operation on single numbers
-FOR_A_HINT = 60_000
+FOR_A_STATEMENT = 250_000  # one is an operation on single numbers
+FOR_A_HINT = 35_000
 _left: ContextVar[list[float] | None] = ContextVar("work left", default=None)
 
 

@@ -22,6 +22,10 @@ class NoValue(Exception):
     """A term has no value here. The message says why."""
 
 
+class Elsewhere(NoValue):
+    """It has no value for this member of a family, or at these data, and may have for another."""
+
+
 class Misfit(NoValue):
     """The shapes of some vectors and matrices do not go together."""
 
@@ -126,6 +130,8 @@ class World:
     def size(self, cell: Cell) -> int | None:
         """The number that a letter such as n stands for, if it is the size of a range."""
         found = self.ranges.size(cell.family)
+        if cell.family in self.kinds.sizes and not self.notation.declared.sizes:
+            return self.count(self.kinds.sizes[cell.family])
         if cell.mark or (cell in self._symbols and cell.letter not in self.notation.declared.sizes):
             return None
         if found is not None:
@@ -175,9 +181,6 @@ class World:
             self._drawn[cell] = self.drawn(cell)
         return self._drawn[cell]
 
-    def redraw(self, cell: Cell, attempt: int) -> None:
-        self._drawn[cell] = self.drawn(cell.marked(f"attempt {attempt}"))
-
     def fix(self, cell: Cell, value: Array) -> None:
         self._drawn[cell] = value
 
@@ -222,6 +225,8 @@ class World:
             x.family == cell.family for each in self.model.priors for x in each.symbols()
         )
         chances = (0.2, 0.8) if self.seed % 2 == 0 else (0.12, 0.45)
+        if (shares := self.kinds.shares) > 1:
+            chances = (0.3 / shares, 0.9 / shares)
         limits = {
             "real": (-1.2 * reach, 1.2 * reach),
             "positive": (1.5, 3.0) if is_prior else (0.7, 1.9 * reach),

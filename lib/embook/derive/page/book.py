@@ -111,6 +111,7 @@ class Page:
         notation, contradiction = self.stating.notation, ""
         if is_needed or self.context is None or not notation.declared.sizes:
             self.context, contradiction = context_for(notation, self.stating.model)
+        self.context.notation.outcomes = notation.under(self.context.model).outcomes
         found = [self.context, *filter(None, [contexts.general(notation)])]
         for context in found:
             for each in self.judge.bench.definitions:

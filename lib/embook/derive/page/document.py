@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -89,7 +89,23 @@ def judge_document(
         InputError: If ``model`` is not a model. No line of the write-up raises.
     """
     with np.errstate(all="ignore"):
-        return _Document(items, model, macros).report(progress or (lambda *_: None))
+        document = _Document(items, model, macros)
+        report = document.report(progress or (lambda *_: None))
+        for convention in document.conventions_offered() if _false_lines(report) else ():
+            other = _Document(items, model, macros, {convention: 1}).report(lambda *_: None)
+            if _false_lines(other) < _false_lines(report) and _confirmed(other) > _confirmed(
+                report
+            ):
+                return other
+        return report
+
+
+def _false_lines(report: Report) -> int:
+    return sum(each.verdict == FALSE for each in report.findings)
+
+
+def _confirmed(report: Report) -> int:
+    return sum(each.verdict in CONFIRMING for each in report.findings)
 
 
 @dataclass
@@ -106,6 +122,7 @@ class _Document:
     items: Sequence[Item]
     model: str | None
     macros: str
+    conventions: dict[Hashable, int] = field(default_factory=dict)
     notation: Notation = field(default_factory=Notation)
     judge: Judge = field(default_factory=lambda: Judge(Bench(is_lenient=True)))
     read: list[list[Statement]] = field(default_factory=list)
@@ -141,6 +158,15 @@ class _Document:
             Algorithm(found.verdict, found.message, line, found.updates),
         )
 
+    def conventions_offered(self) -> list[Hashable]:
+        """The other ways in which books give the parameters of its laws."""
+        return [
+            *dict.fromkeys(x for each in self.sections for x in each.stating.conventions.offered)
+        ]
+
+    def _stating(self, model: Model | None = None) -> Stating:
+        return Stating(self.notation, model or Model(), conventions=Reading(self.conventions))
+
     def _read(self) -> list[Statement]:
         """Returns the statements of the model that was given."""
         macros: dict[str, Macro] = {}
@@ -172,7 +198,7 @@ class _Document:
             yield each
 
     def _given(self, given: Sequence[Statement]) -> _Section:
-        stating = Stating(self.notation)
+        stating = self._stating()
         stating.offer_display(given, is_told=True)
         for each in given:
             if (
@@ -204,7 +230,7 @@ class _Document:
 
     def _found(self) -> list[_Section]:
         """A law that could not belong to the model so far starts another."""
-        sections = [_Section(Stating(self.notation), 0)]
+        sections = [_Section(self._stating(), 0)]
         for at, own in enumerate(self.read):
             stating = sections[-1].stating
             kept, count = stating.model, len(stating.parts)
@@ -232,7 +258,7 @@ class _Document:
                 for each in own:
                     section.stating.note_observed(each)
         usable = [each for each in sections if _is_usable(self.notation, each.stating.model)]
-        return usable or [_Section(Stating(self.notation), 0)]
+        return usable or [_Section(self._stating(), 0)]
 
     def _another(self, old: Stating, own: Sequence[Statement]) -> Stating | None:
         labels = tuple(
@@ -243,7 +269,7 @@ class _Document:
             and not old.model.is_observed(x.target)
         )
         for start in (Model(), Model(labels)) if labels else (Model(),):
-            other = Stating(self.notation, start)
+            other = self._stating(start)
             other.offer_display(own)
             is_named = any(
                 not x.is_function and x.body.data.family not in ("Written", "Categorical", "Listed")

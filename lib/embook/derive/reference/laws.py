@@ -22,6 +22,10 @@ class NoNumber(Exception):
     """The reference cannot give this a number. The message says why."""
 
 
+class Impossible(NoNumber):
+    """What is conditioned on cannot happen."""
+
+
 class Family(NamedTuple):
     """One of SciPy's distributions, and its arguments in terms of the textbook's."""
 
@@ -167,7 +171,7 @@ class Listed(Law):
     def log_density(self, x: Array) -> Array:
         pairs = zip(self.values, self.chances, strict=True)
         found: Array = np.log(sum(np.where(x == value, chance, 0.0) for value, chance in pairs))
-        return found
+        return found + 0 * sum(np.sqrt(each) for each in self.chances)  # none may be negative
 
     def outcomes(self) -> Array:
         return np.array(self.values, dtype=float)

@@ -11,7 +11,7 @@ from embook.derive.reference.laws import Array, NoNumber
 
 Heights: TypeAlias = Callable[[Array], Array]  # one for each row of points
 _STEP = 2e-4
-_MOST_STEPS = 40
+_MOST_STEPS = 25
 _FAR = 14.0  # on a logarithmic scale, the edge of a range
 _LENGTHS = 2.0 ** np.arange(1, -14, -1)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from embook.derive.reference import continuous
 from embook.derive.reference.continuous import Nodes
-from embook.derive.reference.laws import Array, NoNumber
+from embook.derive.reference.laws import Array, Impossible, NoNumber
 from embook.derive.reference.network import Network, Values, ancestors
 
 MOST_VALUES = 400_000
@@ -51,7 +51,7 @@ class Listing:
     def chances(self) -> Array:
         """The posterior probability of each value, by the two rules."""
         if self.log_total == -np.inf:
-            raise NoNumber("what it is conditioned on cannot happen")
+            raise Impossible("what it is conditioned on cannot happen")
         return np.exp(self.log_densities - self.log_total)[:, None] * self.volumes
 
     def taken(self, rows: Any) -> Listing:

@@ -19,6 +19,7 @@ from embook.derive.stated.terms import DOTS, ONE, ROW, Term
 
 _SEEN = re.compile(r"\b(observed|observe|seen)\b")
 _UNSEEN = re.compile(r"\b(hidden|latent|missing|unobserved|unseen|not observed)\b")
+_OF_SHARES = ("Categorical", "Listed", "Multinomial member")
 _CENSORING = ("max", "min", "floor", "ceiling", "sign")
 
 
@@ -377,7 +378,14 @@ class Builder:
             and all(x.op in ("symbol", "dots") for x in members)
             and is_known
         ):
-            is_new = self.is_told or (not self.notation.declared.symbols and DOTS not in members)
+            laws_of_shares = [
+                x.body
+                for x in self.model.clauses
+                if not x.is_function and x.body.data.family in _OF_SHARES
+            ]
+            shares = {x.family for each in laws_of_shares for x in each.find("symbol")}
+            is_plain = not self.notation.declared.symbols and bool(families & shares)
+            is_new = self.is_told or (is_plain and DOTS not in members)
             return replace(self.model, totals=(*self.model.totals, left)) if is_new else None
         is_rest = (
             right.op == "add"
@@ -403,16 +411,14 @@ class Builder:
     def _function(self, statement: Statement) -> Model | None:
         """What is observed of other variables: their sum, their minimum, an indicator."""
         model, notation = self.model, self.notation
-        if (
-            statement.signs != ("=",)
-            or statement.conditions
-            or statement.sides[0].tree.base.kind != "letter"
-        ):
+        is_valued = statement.signs == ("=", "=") and statement.sides[2].tree.kind == "number"
+        is_equation = (statement.signs == ("=",) or is_valued) and not statement.conditions
+        if not is_equation or statement.sides[0].tree.base.kind != "letter":
             return None
         if statement.is_assignment:
             return None
         reader = self._reader(statement.sides[0].tree)
-        target, body = (self._lifted(reader, reader.term(each.tree)) for each in statement.sides)
+        target, body = (self._lifted(reader, reader.term(x.tree)) for x in statement.sides[:2])
         inputs = model.randoms_in(body)
         if (
             target.op != "symbol"
@@ -447,7 +453,8 @@ class Builder:
             and not is_told
         ):
             return None
-        is_sum = is_unused and all(x in inputs for x in (body.args if body.op == "add" else [body]))
+        parts = body.args if body.op == "add" else body.args[:1] if body.op == "sum" else [body]
+        is_sum = is_unused and all(each in inputs for each in parts)
         is_censoring = body.op in ("relation", "cases") or (
             body.op == "call" and body.data in _CENSORING
         )

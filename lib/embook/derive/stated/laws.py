@@ -70,6 +70,8 @@ def _over_outcomes(targets: Sequence[Term], family: str, arguments: list[Term]) 
     target, total = targets[0], ONE
     if family == "Multinomial" and arguments[1:]:
         total, *arguments = arguments
+    if total.op == "number" and total.data > 20:  # the algorithm is the same for a smaller sample
+        total = terms.symbol("n")
     is_family = DOTS in arguments or len(arguments) == 1
     if is_family:
         arguments = [_with_outcome(arguments[0], is_first=DOTS in arguments)]
@@ -170,7 +172,7 @@ def _weighted(target: Term, term: Term) -> tuple[Term, Term]:
     factors = [*term.args] if term.op == "mul" else [term]
     for at, each in enumerate(factors):
         is_point = each.op == "relation" and each.data == ("=",) and each.args[0] == target
-        if each.op == "density" and each.args[1].op == "symbol":
+        if each.op == "density" and each.args[1] == target:
             each = each.args[0]
         if each.op == "law" or is_point:
             weight = terms.mul(*factors[:at], *factors[at + 1 :])

@@ -159,6 +159,7 @@ class Model:
             trials = clause.body.args[0] if family == "Binomial" else None
             trials = clause.body.args[1] if family == "Multinomial member" else trials
             counts = trials.find("symbol") if trials else []
+            counts += [x for each in clause.body.find("identity") for x in each.args]
             own = [x for x in clause.body.find("symbol") if x not in counts and x != clause.target]
             found += [
                 x for x in own if not any(y.op == "index" and (y.data,) == row for y in x.args)

@@ -117,7 +117,7 @@ class Notation:
         if letter in known:
             return letter
         other = letter.removeprefix(r"\mathcal")
-        is_taken = self.is_symbol(letter) or self.is_size(letter)
+        is_taken = self.is_symbol(letter) or self.is_size(letter) or letter == r"\mathcalN"
         return next((x for x in (other, other.swapcase()) if x in known and not is_taken), None)
 
     def survey(self, statement: Statement) -> None:
@@ -182,7 +182,7 @@ class Notation:
 
     def _note_size(self, limit: Node) -> None:
         first = limit.parts[0] if limit.kind == "sum" else limit
-        if first.kind == "letter" and first.text != r"\infty":
+        if first.kind == "letter" and first.text != r"\infty" and not first.style:
             self.sizes.add(key(first))
 
     def _note_chance(self, inside: Node) -> None:

@@ -357,7 +357,8 @@ def applied(reader: Reader, run: Run) -> Term | None:
         and letter not in notation.functions
     ):
         del run.pieces[:2]
-        name = terms.symbol(letter, *reader.subscripts(under), *more, mark=mark)
+        own = reader.of_a_name(letter, reader.subscripts(under))
+        name = terms.symbol(letter, *own, *more, mark=mark)
         return reader.scripted(name, [*powers, *bracket.scripts])
     is_customary = letter in words.LIKELIHOOD_LETTERS | words.Q_LETTERS or head.base.kind == "word"
     is_call = (

@@ -110,7 +110,9 @@ class Reader:
                 term = terms.call("factorial", term)
             elif script.kind == "sub":
                 term = self._subscripted(term, script)
-            elif key(script.inside) in _TRANSPOSES:
+            elif key(script.inside) in _TRANSPOSES and not (
+                term.op == "pow" and key(script.inside) == "'" and self._with_mark(term, script)
+            ):
                 is_power = key(script.inside) == "T" and (
                     self.notation.is_size("T") or self.notation.is_symbol("T")
                 )
@@ -142,6 +144,7 @@ class Reader:
             return self.scripted(Term("parameters", (), mark), powers)
         subscripts = self.subscripts(under)
         variable = notation.variable(letter)
+        subscripts = self.of_a_name(letter, subscripts)
         if variable is not None and mark:  # a name, such as that of its expectation
             found: Term | None = terms.symbol(f"{variable}^{{(t)}}", *subscripts)
         elif variable is not None:
@@ -152,6 +155,19 @@ class Reader:
             found = self._special(piece, letter, subscripts) if not mark else None
         found = found or Term("symbol", subscripts, Name(letter, mark))
         return self.scripted(replace(found, span=piece.span), powers)
+
+    def of_a_name(self, letter: str, subscripts: tuple[Term, ...]) -> tuple[Term, ...]:
+        """In γ_{z_i}(k), where γ is no parameter, z_i says only that it is of row i."""
+        model, first = self.notation.model, (*subscripts, ONE)[0]
+        is_model = self.keeps_laws or any(letter == each for each, _ in model.families)
+        if (
+            is_model
+            or self.notation.variable(letter)
+            or not model.is_random(first)
+            or not first.args
+        ):
+            return subscripts
+        return (*first.args, *subscripts[1:])
 
     def subscripts(self, under: Sequence[Node]) -> tuple[Term, ...]:
         found: list[Term] = []

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 from embook.derive.reference.laws import FAMILIES
 from embook.derive.stated.model import Clause, Model
 from embook.derive.stated.notation import Declarations
-from embook.derive.stated.terms import Family, Term, can_match
+from embook.derive.stated.terms import ONE, Family, Term, can_match
 
 Shape: TypeAlias = tuple[str | None, str | None]  # the range of its rows, and of its columns
 SCALAR: Shape = (None, None)
@@ -28,6 +28,9 @@ class Kinds:
         self._members = declared.members
         self._found: list[tuple[Term, Kind]] = []
         self._is_diagonal = is_diagonal
+        rests = [x for each in model.clauses for x in each.body.find("add") if x.args[0] == ONE]
+        self.shares = max((len(each.args) - 1 for each in rests), default=1)  # 2, in 1 − a − b
+        self.sizes: dict[Family, str] = {}  # the range that D is the size of, in I_D
         self.lengths: dict[Family, str] = {}  # of the random vectors
         for clause in model.clauses:
             self._note_length(clause)
@@ -122,6 +125,8 @@ class Kinds:
                 domain == "covariance" and self._is_diagonal and term.data.letter == r"\Psi"
             )
             self._found.append((term, Kind("diagonal" if is_diagonal else domain, shape)))
+        elif term.op == "identity":
+            self.sizes |= {each.family: shape[0] for each in term.args if shape[0]}
         elif term.op == "mul":
             self._note_product(term, domain, shape)
         elif term.op == "call" and term.data in ("exp", "Phi", "expit"):

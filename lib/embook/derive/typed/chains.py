@@ -13,7 +13,7 @@ from embook.derive.formulas.dependence import free_symbols, member
 from embook.derive.formulas.notation import argmax
 from embook.derive.formulas.tree import SCALAR, ZERO, Formula, Relation
 from embook.derive.judge.findings import CONFIRMING, NUMERICAL, Remark
-from embook.derive.parsing import Side, Undeclared, Unreadable
+from embook.derive.parsing import Side, Unreadable
 from embook.derive.parsing.equations import NewName, Optimum
 from embook.derive.sheet import ORDERS
 from embook.derive.typed import claims, holding, names, solving
@@ -119,8 +119,6 @@ class _Chain:
         work = self.work
         try:
             return prove()
-        except Undeclared:
-            raise
         except (InputError, CheckError):
             if not work.lean_on(remarks):
                 raise
