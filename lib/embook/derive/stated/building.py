@@ -420,6 +420,8 @@ class Builder:
         reader = self._reader(statement.sides[0].tree)
         target, body = (self._lifted(reader, reader.term(x.tree)) for x in statement.sides[:2])
         inputs = model.randoms_in(body)
+        if target.op == "symbol" and (switched := laws.with_switch(model, target, body)):
+            return switched
         if (
             target.op != "symbol"
             or model.is_random(target)
@@ -442,10 +444,8 @@ class Builder:
         is_told = self.is_told or target.family in notation.declared.symbols
         is_unused = all(map(model.is_observed, inputs))
         has_noise = any(each.data.letter in (r"\epsilon", "e") for each in inputs)
-        if is_unused or is_told or has_noise:
-            noise = laws.with_noise(model, target, body) if is_told or has_noise else None
-            if found := noise or laws.with_switch(model, target, body):
-                return found
+        if (is_told or has_noise) and (found := laws.with_noise(model, target, body)):
+            return found
         if any(x.family in {y.family for y in model.parameters} for x in body.find("symbol")):
             return None
         if (

@@ -136,11 +136,8 @@ class Reader:
                 f"The words {piece.span.quoted} are not read as a formula.", piece.span
             )
         is_plainly_group = letter in (r"\theta", r"\Theta", *notation.groups) or bool(mark)
-        if (
-            notation.is_group(letter)
-            and not under
-            and (is_mention or (is_plainly_group and not self.keeps_laws))
-        ):
+        is_group = notation.is_group(letter) and not under and not self.keeps_laws
+        if is_group and (is_mention or is_plainly_group):
             return self.scripted(Term("parameters", (), mark), powers)
         subscripts = self.subscripts(under)
         variable = notation.variable(letter)
