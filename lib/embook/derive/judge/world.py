@@ -225,8 +225,8 @@ class World:
             x.family == cell.family for each in self.model.priors for x in each.symbols()
         )
         chances = (0.2, 0.8) if self.seed % 2 == 0 else (0.12, 0.45)
-        if (shares := self.kinds.shares) > 1:
-            chances = (0.3 / shares, 0.9 / shares)
+        if self.kinds.shares > 1:
+            chances = (0.3 / self.kinds.shares, 0.9 / self.kinds.shares)
         limits = {
             "real": (-1.2 * reach, 1.2 * reach),
             "positive": (1.5, 3.0) if is_prior else (0.7, 1.9 * reach),
