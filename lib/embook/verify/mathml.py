@@ -46,6 +46,8 @@ def _markup(element: Element) -> str:
         if name in _ATTRIBUTES and _PLAIN_VALUE.fullmatch(value)
     )
     text = _CHARACTER.sub(lambda found: html.unescape(found[0]), element.text or "")
+    if tag == "mo" and text == "~":
+        text = "∼"  # which is spaced as a relation
     if tag == "mi" and len(text) > 1:
         attributes += ' class="word"'  # such as log, which needs room around it
     return f"<{tag}{attributes}>{html.escape(text)}{''.join(map(_markup, element))}</{tag}>"

@@ -25,6 +25,7 @@ from embook.publish.starting.vetting import Vetted, vetted
 _FRONT_MATTER = "---\nfile_format: mystnb\nkernelspec:\n  name: python3\n---\n\n"
 _KEPT_TAGS = re.compile(r"(hide|remove)-\w+|raises-exception|solution")
 _PANDOC_ATTRIBUTES = re.compile(r"\s*\{[-#.][^{}]*\}\s*$")
+_LAST_HEADING = re.compile(r"\n\n##+ .*\s*\Z")
 _FIGURE = {"image": {"alt": ""}, "figure": {"caption": ""}}
 _FILE = re.compile(r"""!\[[^\]]*\]\(([^)\s]+)|["']([^"'\n]+\.\w{1,8})["']""")
 
@@ -155,8 +156,9 @@ def _with_one_title(text: str, title: str) -> str:
 
 def _without_stray_rules(text: str) -> str:
     """Sphinx allows a horizontal rule only between two pieces of text."""
-    lines = text.split("\n")
-    found = [x for x in blocks(text) if x.token.map and not x.token.level]
+    # Footnotes come after a rule too, which may not follow a last heading such as "References".
+    lines = (_LAST_HEADING.sub("\n", text) if "[^" in text else text).split("\n")
+    found = [x for x in blocks("\n".join(lines)) if x.token.map and not x.token.level]
     kinds = [block.token.type for block in found]
     for block, before, after in zip(found, ["", *kinds], [*kinds[1:], ""], strict=False):
         if block.token.type == "hr" and {before, after} & {"", "heading_open", "hr"}:
