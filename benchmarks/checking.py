@@ -13,11 +13,13 @@ import statistics
 import subprocess
 import sys
 import time
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
 from peers import Rows, print_table, shown
+
+from embook.errors import FitError
 
 ROOT = Path(__file__).resolve().parents[1]
 _FEWEST_DISPLAYS = 5
@@ -66,10 +68,13 @@ def _measure(path: Path) -> dict[str, Any]:
     for cell in cells:
         if cell.typed and (wrong := _with_a_slip(cell.typed.latex)):
             slips.append(_seconds_to_refute(wrong))
-        started = time.process_time()
-        exec(cell.source, variables)
         if _is_mathematics(cell):
+            started = time.process_time()
+            exec(cell.source, variables)
             seconds += time.process_time() - started
+        else:
+            with suppress(FitError):  # a report may show a fit that fails
+                exec(cell.source, variables)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "displays": sum(bool(cell.typed) for cell in cells),
