@@ -76,7 +76,8 @@ class Steps:
                 if first.update
                 else "E step"
             )
-            return Algorithm(WRONG, f"The {which} is wrong.", first.item)
+            whose = f" for {first.update.name}" if first.update else ""
+            return Algorithm(WRONG, f"The {which}{whose} is wrong.", first.item)
         own = [
             each
             for each in own

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 from embook.derive.judge import values
-from embook.derive.judge.comparing import NO_VALUE, Outcome, Status, Trial, shown
+from embook.derive.judge.comparing import NO_VALUE, Outcome, Status, Trial, shown, shown_family
 from embook.derive.judge.context import Context
 from embook.derive.judge.definitions import Definitions
 from embook.derive.parsing.nodes import Node
@@ -128,6 +129,21 @@ class Bench:
                 "come from the author's own"
             )
             return replace(outcome, status=Status.UNDECIDED, message=message)
+        is_general = outcome.context.model.is_general
+        vague = [x for x in outcome.names if not x.quantity and (is_general or x.formals)]
+        vague += [x for x in outcome.names if x.name.data.letter.endswith("(…)")]
+        is_indexed = re.search(r"q_\{?t|q\^", "".join(x.span.text for x in outcome.terms if x.span))
+        if (
+            self.is_lenient
+            and (vague or is_indexed)
+            and (is_general or not any(x.use.free for x in vague))
+        ):
+            name = shown_family(vague[0].name).removesuffix("(…)") if vague else "q"
+            message = (
+                f"it does not hold with {name} as it was last defined, which "
+                "may not be what is meant here"
+            )
+            return replace(outcome, status=Status.UNDECIDED, message=message)
         if outcome.context.model.is_general and not _is_theory(outcome):
             message = "it does not hold for all laws, and no model that was stated covers it"
             return replace(outcome, status=Status.UNDECIDED, message=message)
@@ -202,8 +218,6 @@ class Attempt:
             x.text == "X" for x in tokens
         )
         term = replace(reader, keeps_laws=keeps_laws, has_matrices=has_matrices).term(node)
-        if self.bench.is_lenient:
-            self.context.ranges.learn(term)
         marks = {each for each in self.bench.updated if each[1] not in (terms.PLAIN, terms.OLD)}
         bound = term if is_head else values.bound(term, marks)
         if bound != term and not all(each[1].endswith(terms.NEW) for each in marks):

@@ -62,7 +62,11 @@ def check(bench: Bench, statement: Statement, step: Step) -> Outcome:
         bench.equations.append(Equation(simpler, slope.args[1], outcome.holds_e_step, is_set=False))
     if outcome.holds or outcome.status is Status.UNREAD or step.sign == PROPORTIONAL:
         return outcome
-    if _is_identity_by_form(outcome.terms[:2]) and step.sign == "=":
+    is_theory = outcome.context is not None and outcome.context.model.is_general
+    is_equation = len(statement.sides) == 2 or ZERO in outcome.terms[:2] or statement.is_consequence
+    if step.sign == "=" and (
+        is_theory or not is_equation or _is_identity_by_form(outcome.terms[:2])
+    ):
         return outcome
     solved = bench.best(
         partial(_at_solution, step), statement, [x for x in bench.contexts if x is outcome.context]
@@ -533,6 +537,10 @@ def _root(
 def _with_multipliers(point: Point, equations: Sequence[Equation], own: Equation) -> Point:
     """A Lagrange multiplier has the value that the first equation to hold it gives it."""
     for equation in (*equations, own):
+        if equation is own and not any(
+            _may_be_multiplier(x.family) for x in own.zero.find("symbol")
+        ):
+            continue
         trial = point.afresh()
         try:
             count = len(_residuals(trial, equation.zero))

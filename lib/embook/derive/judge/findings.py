@@ -40,6 +40,7 @@ class Remark:
     hint: str = ""
     asks_model: bool = False
     is_naming: bool = False  # of a new name to which no value could be given
+    is_of_model: bool = False  # whether it was tried under a stated model, and not as theory
     states_model: bool = False
     is_stipulated: bool = False
     definition: Definition | None = None

@@ -66,6 +66,7 @@ class Judge:
     of_name: dict[object, list[Remark]] = field(default_factory=dict)
     steps: list[Steps] = field(default_factory=list)
     pinned: list[tuple[Term, Term]] = field(default_factory=list)
+    spent: float = 0.0
     made_under: dict[Definition, Context] = field(default_factory=dict)
     needs_the_model: set[Definition] = field(default_factory=set)
 
@@ -140,8 +141,15 @@ class Judge:
         trusted: Callable[[Side], bool] = lambda _: False,
     ) -> None:
         """``trusted`` says of a side that the step to it is not to be checked."""
+        is_tired = self.bench.is_lenient and self.spent > work.FOR_A_DOCUMENT
+        amount = (
+            work.FOR_A_STATEMENT / (3 if is_tired else 1)
+            if self.bench.is_lenient
+            else 3 * work.FOR_A_STATEMENT
+        )
+        left = [amount]
         try:
-            with work.limited(work.FOR_A_STATEMENT):
+            with work.limited(amount) as left:
                 _Chain(self, item, statement, beside, trusted).check()
         except work.TooMuchWork:
             self.remarks.append(
@@ -151,6 +159,8 @@ class Judge:
             self.remarks.append(
                 Remark(item, UNREAD, "it could not be given a value", statement.span)
             )
+
+        self.spent += amount - left[0]
 
     def connect(self, outcome: Outcome, *, is_by_model: bool) -> None:
         """A name that depends on the model is not vouched for by algebra on itself.
@@ -232,6 +242,7 @@ class _Chain:
         remark = self._remark(
             _VERDICTS[outcome.status], message, side, step=step, example=outcome.example
         )
+        remark.is_of_model = outcome.context is not None and not outcome.context.model.is_general
         remark.has_undeclared = bool(self.bench.undeclared(outcome))
         remark.asks_model, remark.uses = outcome.trace.asks_model, outcome.names
         if (
@@ -263,7 +274,9 @@ class _Chain:
         if self.bench.is_lenient and (supposed := naming.suppose(self.bench, outcome, again)):
             return supposed, None
         blamed = (
-            naming.blame(self.bench, outcome, again) if outcome.status is Status.FAILS else None
+            naming.blame(self.bench, outcome, again)
+            if outcome.status is Status.FAILS or "last defined" in outcome.message
+            else None
         )
         if blamed is None:
             doubted = [

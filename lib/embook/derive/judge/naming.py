@@ -241,6 +241,7 @@ def keep(bench: Bench, definition: Definition) -> None:
         context.notation.names.add(name.family)
         if definition.formals:
             context.notation.functions.add(name.data.letter)
+            context.notation.arguments[name.family] = len(definition.formals)
 
 
 def _definition(attempt: Attempt, statement: Statement, at: int, side: int) -> Definition:

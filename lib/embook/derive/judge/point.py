@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 from embook.derive.judge import work
@@ -80,15 +80,24 @@ class Point:
         work.spend(1 + value.size / 300)
         return value
 
+    def but(self, **changes: object) -> Point:
+        """As `dataclasses.replace`, which is too slow for the innermost loop."""
+        other = object.__new__(Point)
+        vars(other).update(vars(self), **changes)
+        return other
+
     def afresh(self) -> Point:
-        return replace(self, trace=Trace())
+        return self.but(trace=Trace())
 
     def at(self, indices: Mapping[str, int], term: Term | None = None) -> Point:
         """An index over the rows of ``term`` also says which is the row that has no index."""
         ranges = self.world.ranges
-        rows = [x for each, x in indices.items() if term and ranges.of(each, term) == ranges.rows]
-        row = {ROW: rows[0]} if rows else {}
-        return replace(self, indices={**self.indices, **row, **indices})
+        rows = [
+            x
+            for each, x in indices.items()
+            if term and each != ROW and ranges.of(each, term) == ranges.rows
+        ]
+        return self.but(indices={**self.indices, **indices, **({ROW: rows[0]} if rows else {})})
 
     def peek(self, cell: Cell) -> Array:
         """Its value, which is not noted as one that the result depends on."""
@@ -119,7 +128,7 @@ class Point:
         """With other values. To depend on one of them is to depend on its source, if it has one."""
         if self.level > _MOST_LEVELS:
             raise NoValue("a name is defined in terms of itself")
-        inner = replace(self, values={**self.values, **values}, trace=Trace(), **changes)  # type: ignore[arg-type]
+        inner = self.but(values={**self.values, **values}, trace=Trace(), **changes)
         try:
             return function(inner)
         finally:

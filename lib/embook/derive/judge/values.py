@@ -210,7 +210,7 @@ def _defined(
     )
 
     def value(inner: Point) -> Array:
-        own = replace(inner, indices={ROW: point.indices.get(ROW, 1)}).at(indices, definition.body)
+        own = inner.but(indices={ROW: point.indices.get(ROW, 1)}).at(indices, definition.body)
         return _remembered(own, definition)
 
     changes = {

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-FOR_A_STATEMENT = 250_000  # one is an operation on single numbers
+FOR_A_DOCUMENT = 700_000  # after which each statement has a small share
+FOR_A_STATEMENT = 150_000  # one is an operation on single numbers
 FOR_A_HINT = 35_000
 _left: ContextVar[list[float] | None] = ContextVar("work left", default=None)
 
@@ -16,10 +17,11 @@ class TooMuchWork(Exception):
 
 
 @contextmanager
-def limited(amount: float) -> Iterator[None]:
-    token = _left.set([amount])
+def limited(amount: float) -> Iterator[list[float]]:
+    """Gives a list whose one entry is what is left."""
+    token = _left.set(left := [amount])
     try:
-        yield
+        yield left
     finally:
         _left.reset(token)
 

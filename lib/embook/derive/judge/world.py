@@ -80,6 +80,7 @@ class World:
         self.data: dict[Cell, Array] = {}
         self.cache: dict[Hashable, Any] = {}
         self.m_step: Callable[[], Mapping[Cell, Array]] = dict
+        self._counts: dict[str, int] = {}
         self._drawn: dict[Cell, Array] = {}
         model = self.model
         self._symbols = {x for each in model.symbols for x in self.cells(each)}
@@ -103,6 +104,11 @@ class World:
         return tuple(range(first, first + self.count(name) + extra))
 
     def count(self, name: str) -> int:
+        if name not in self._counts:
+            self._counts[name] = self._count(name)
+        return self._counts[name]
+
+    def _count(self, name: str) -> int:
         ranges, sizes = self.ranges, self.sizes
         if name.isdigit():
             return int(name)
@@ -175,6 +181,8 @@ class World:
             cell = cell.marked(PLAIN)
         if cell in self.data:
             return self.data[cell]
+        if cell in self._drawn:
+            return self._drawn[cell]
         if (size := self.size(cell)) is not None:
             return self._drawn.setdefault(cell._replace(mark=f"size {size}"), scalar(size))
         if cell not in self._drawn:

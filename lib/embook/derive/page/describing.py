@@ -74,6 +74,13 @@ def _clause(clause: Clause) -> str:
     return f"{target}{given} ~ {_LAWS.get(family, family)}({', '.join(map(written, arguments))})"
 
 
+def _subscripts(parts: list[str]) -> str:
+    joined = ("" if all(len(each) == 1 for each in parts) else ",").join(parts).replace(" ", "")
+    return (
+        f"_({joined})" if len(joined) > 1 and not joined.isalnum() else f"_{joined}" * bool(joined)
+    )
+
+
 def written(term: Term) -> str:
     """In plain text."""
     parts = [written(each) for each in term.args]
@@ -95,7 +102,7 @@ def written(term: Term) -> str:
         case "index":
             return "i" if term.data == ROW else text(term.data.split()[0])
         case "symbol" | "whole":
-            return text(term.data.letter).strip() + (f"[{', '.join(parts)}]" if parts else "")
+            return text(term.data.letter).strip() + _subscripts(parts)
         case "add":
             return " + ".join(parts).replace("+ −", "− ")
         case "neg":

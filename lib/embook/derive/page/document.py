@@ -13,7 +13,15 @@ from embook.derive.judge import context as contexts
 from embook.derive.judge import findings, naming
 from embook.derive.judge.bench import Bench
 from embook.derive.judge.context import Context
-from embook.derive.judge.findings import ASSUMED, CONFIRMING, FALSE, UNREAD, WORST_FIRST, Remark
+from embook.derive.judge.findings import (
+    ASSUMED,
+    CONFIRMING,
+    DEFINITION,
+    FALSE,
+    UNREAD,
+    WORST_FIRST,
+    Remark,
+)
 from embook.derive.judge.judging import SURPRISES, Judge
 from embook.derive.page.describing import in_words
 from embook.derive.page.models import Stating, context_for
@@ -176,7 +184,7 @@ class _Document:
             found: list[Statement] = []
             try:
                 macros |= read_macros(commands_in(item.latex)[0])
-                found = statements(item.latex, macros)
+                found = statements(item.latex, macros, reads_labels=True)
             except Unreadable as error:
                 self.judge.remarks.append(Remark(at, UNREAD, error.problem, error.span))
             self.read.append([*self._continued(found)])
@@ -262,11 +270,7 @@ class _Document:
 
     def _another(self, old: Stating, own: Sequence[Statement]) -> Stating | None:
         labels = tuple(
-            x
-            for x in old.model.clauses
-            if x.target in old.model.labels
-            and not x.is_implied
-            and not old.model.is_observed(x.target)
+            x for x in old.model.clauses if x.target in old.model.labels and not x.is_implied
         )
         for start in (Model(), Model(labels)) if labels else (Model(),):
             other = self._stating(start)
@@ -325,6 +329,9 @@ class _Document:
                     is_stipulated=True,
                 )
             )
+            return
+        if _is_a_list(statement):
+            judge.remarks.append(Remark(at, DEFINITION, "names a list", statement.span))
             return
         if not self.items[at].display and _is_slight(statement):
             return
@@ -409,11 +416,15 @@ class _Document:
                 "it holds at every point tried" if worst.verdict == findings.NUMERICAL else ""
             )
         else:
-            message = " ".join(dict.fromkeys(self._message(each) for each in same[:2]))
+            sentences = dict.fromkeys(self._message(each) for each in same[:2])
+            message = " ".join(map(_capitalised, sentences))
         span = worst.span if worst.span and worst.span.source == item.latex else None
         line = item.line + (span.line - 1 if span and worst.verdict not in CONFIRMING else 0)
+        is_wrong = worst.verdict == FALSE and bool(
+            worst.update or worst.definition or worst.is_of_model
+        )
         is_claim = (
-            item.display or worst.verdict in (FALSE, findings.NUMERICAL) or worst.states_model
+            item.display or is_wrong or worst.verdict == findings.NUMERICAL or worst.states_model
         )
         is_claim &= not (
             worst.is_stipulated
@@ -421,11 +432,7 @@ class _Document:
             and worst.step is None
             and not item.display
         )
-        message = (
-            message[:1].upper() + message[1:]
-            if message[:1].isascii() and message[1:2] != " "
-            else message
-        )
+        message = _capitalised(message)
         return Finding(
             worst.verdict,
             message + "." * (message[-1:] not in ("", ".")),
@@ -446,6 +453,22 @@ class _Document:
             else ""
         )
         return " ".join(filter(None, [f"{message}.", remark.hint, example]))
+
+
+def _capitalised(words: str) -> str:
+    is_word = words[:2].isascii() and (words[:2].isalpha() or words.startswith("a "))
+    return words[:1].upper() + words[1:] if is_word else words
+
+
+def _is_a_list(statement: Statement) -> bool:
+    """Whether it only gathers some symbols under one letter, as X = (x_1, …, x_n) does."""
+    trees = statement.trees()
+    if statement.signs != ("=",) or len(trees) != 2 or trees[0].base.kind != "letter":
+        return False
+    last = trees[1].base
+    items = (last.inside if last.kind == "fence" else last).items
+    is_family = last.kind == "fence" and trees[1].script("sub") is not None
+    return (len(items) > 1 or is_family) and all(x.base.kind in ("letter", "fence") for x in items)
 
 
 def _is_slight(statement: Statement) -> bool:

@@ -41,7 +41,8 @@ class Stating:
         """Returns whether it was taken."""
         if is_range(statement):
             return False
-        reading = Reading({**self.conventions.taken})
+        reading, typed = Reading({**self.conventions.taken}), statement
+        statement = _law_first(statement) if not self.notation.declared.symbols else statement
         try:
             grown = Builder(self.notation.under(self.model), reading, is_told).extended(statement)
         except (NotALaw, Unreadable) as error:
@@ -56,7 +57,7 @@ class Stating:
             return False
         self.conventions.offered |= {x: y for x, y in reading.offered.items() if x in _CONVENTIONS}
         self.model = grown
-        self.parts.append(statement)
+        self.parts.append(typed)
         self.refusals.pop(statement, None)
         return True
 
@@ -109,6 +110,16 @@ class Stating:
 
 
 _CONVENTIONS = ("spread", "Exponential", "Gamma", "Geometric")
+
+
+def _law_first(statement: Statement) -> Statement:
+    """For a_{ij} = P(z_t = j | z_{t-1} = i), the same with its sides exchanged."""
+    if statement.signs != ("=",) or opening(statement) is not None:
+        return statement
+    turned = replace(statement, sides=statement.sides[::-1])
+    before, after = opening(turned) or ([], [])
+    is_of_outcomes = len(before) == 1 and all(x.kind == "relation" for x in (*before, *after))
+    return turned if is_of_outcomes and len(statement.sides[0].tokens) < 12 else statement
 
 
 def _turn(statement: Statement) -> int:

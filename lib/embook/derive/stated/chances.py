@@ -112,14 +112,23 @@ def probability(reader: Reader, run: Run) -> Term | None:
     if bracket is None or letter not in {*words.CHANCES, *words.DENSITIES, r"\phi"}:
         return None
     before, after = split(bracket.base.inside)
-    is_standard = letter == r"\phi" and head.script("sub") is None
+    is_standard = letter == r"\phi" and not head.scripts
+    own = (letter, len(names.parts(head, notation).subscripts))
+    is_named = letter in notation.functions and notation.arguments.get(own, 0) >= len(before) + len(
+        after
+    )
+    is_asked = (
+        any(notation.variable(key(x.base)) or x.kind == "relation" for x in after)
+        or before[0].kind == "relation"
+    )
     if (
-        letter in notation.functions
+        (is_named and not is_asked)
         or is_standard
         or not _starts_with_outcome(reader, before, after, letter)
     ):
         return None
-    if letter not in words.CHANCES and reader.head is not None and reader.head.pieces[0] is head:
+    is_head = reader.head is not None and reader.head.pieces[0] is head
+    if letter not in words.CHANCES and is_head and not is_asked:
         return None
     if (
         len(before) == 1
@@ -163,6 +172,8 @@ def _mentions(reader: Reader, items: Sequence[Node]) -> list[Term]:
         )
         if is_outcome and all(each.kind == "word" for each in item.pieces[:-1]):
             found.append(_label_is(reader, reader.subscript(last), item))
+        elif _is_any_outcome(reader, item):
+            found.append(terms.equals(reader.term(item.parts[0]), terms.index("j")))
         elif item.kind == "relation" and item.parts[1].text == "=" and _is_itself(reader, item):
             found.append(mention(reader, item.parts[0]))
         else:
@@ -183,6 +194,15 @@ def _mentions(reader: Reader, items: Sequence[Node]) -> list[Term]:
     )
 
 
+def _is_any_outcome(reader: Reader, item: Node) -> bool:
+    """Whether z_i = z is to be read as z_i = j."""
+    labels = [each.data.letter for each in reader.notation.model.labels]
+    if item.kind != "relation" or not item.parts[0].scripts or item.parts[2].kind != "letter":
+        return False
+    is_own = key(item.parts[0].base) == key(item.parts[2]) in labels
+    return is_own and bool(reader.reading.choose("outcome", "with z as the outcome j"))
+
+
 def _is_itself(reader: Reader, item: Node) -> bool:
     """Whether it says only that Y = y."""
     sides = item.parts[::2]
@@ -196,8 +216,17 @@ def _label_is(reader: Reader, value: Term, item: Node) -> Term:
     labels = reader.notation.model.labels
     if not labels:
         raise Unreadable(f"The model has no label that could be {item.span.quoted}.", item.span)
-    rows = [terms.index(ROW)] * len(labels[0].args)
-    return terms.equals(terms.symbol(labels[0].data.letter, *rows), value)
+    rows = [terms.index(ROW) if each.free else each for each in labels[0].args]
+    return terms.equals(terms.symbol(labels[0].data.letter, *rows), _case_of(reader, value))
+
+
+def _case_of(reader: Reader, component: Term) -> Term:
+    """The label's value for the component whose parameters have this subscript."""
+    for clause in reader.notation.model.clauses:
+        is_own = any(each.args == (component,) for each in clause.body.find("symbol"))
+        if is_own and component.op == "number" and [x.op for x in clause.cases] == ["relation"]:
+            return clause.cases[0].args[1]
+    return component
 
 
 def _is_setting(notation: Notation, term: Term) -> bool:
@@ -225,7 +254,7 @@ def _with_component(reader: Reader, targets: Sequence[Term], givens: list[Term])
     if len(components) > 1 or targets[0].op != "symbol":
         return givens
     label = terms.symbol(model.labels[0].data.letter, *targets[0].args[: len(model.labels[0].args)])
-    return [*givens, terms.equals(label, components.pop())]
+    return [*givens, terms.equals(label, _case_of(reader, components.pop()))]
 
 
 def any_law(reader: Reader, run: Run) -> Term | None:

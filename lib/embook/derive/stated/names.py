@@ -43,6 +43,9 @@ def letter_of(base: Node) -> str:
 
 def slots(content: Node) -> list[Node]:
     """The subscripts in ij, in i,j and in j,t+1."""
+    content = (
+        content.inside if content.kind == "fence" and key(content.inside).isupper() else content
+    )
     if content.kind == "list" and ":" in content.separators:
         return [content]
     found: list[Node] = []

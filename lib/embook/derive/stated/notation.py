@@ -82,6 +82,7 @@ class Notation:
     has_diagonal: bool = False
     names: set[Family] = field(default_factory=set)
     functions: set[str] = field(default_factory=set)
+    arguments: dict[Family, int] = field(default_factory=dict)  # how many each function takes
 
     def is_index(self, letter: str) -> bool:
         if letter in self.declared.indices:

@@ -367,6 +367,12 @@ def applied(reader: Reader, run: Run) -> Term | None:
     is_simple = inside.base.kind == "letter" and not is_value and not notation.is_index(letter)
     if not (is_call or (is_simple and (is_head or bracket.base.text == "("))):
         return None
+    if (
+        not is_call
+        and not is_head
+        and reader.reading.choose(head.span, "as a product", is_loose=False)
+    ):
+        return None
     del run.pieces[:2]
     name = terms.symbol(letter, *reader.subscripts(under), mark=mark)
     arguments = with_runs([mention(reader, each) for each in inside.items])

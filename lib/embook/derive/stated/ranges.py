@@ -32,6 +32,7 @@ class Ranges:
         self._outcomes: dict[str, str] = {}
         self._ends: Counter[tuple[Family, str, int]] = Counter()
         self._starts: Counter[tuple[str, float]] = Counter()
+        self._sizes: dict[Family, tuple[str, int] | None] = {}
         self._found: dict[tuple[str, Term], str] = {}
         for each in model.labels:
             self._note_outcomes(each)
@@ -69,6 +70,11 @@ class Ranges:
 
     def size(self, symbol: Family) -> tuple[str, int] | None:
         """The range that a letter is the size of, and how far beyond its last member it lies."""
+        if symbol not in self._sizes:
+            self._sizes[symbol] = self._size(symbol)
+        return self._sizes[symbol]
+
+    def _size(self, symbol: Family) -> tuple[str, int] | None:
         if symbol[0] in self._declared.sizes and not symbol[1]:
             return symbol[0], 0
         votes = Counter[tuple[Family, str]]()
@@ -78,7 +84,12 @@ class Ranges:
         if name is None:
             return None
         best = next(each for (each, own), _ in votes.most_common() if own == name)
-        if best[0].lower() != symbol[0].lower() and (name == self.rows or self._model.is_chain):
+        is_usual = name == self.rows and symbol[0] in "nN" and not self._model.is_chain
+        if (
+            not is_usual
+            and best[0].lower() != symbol[0].lower()
+            and (name == self.rows or self._model.is_chain)
+        ):
             return None
         shift = max(shift for each, own, shift in self._ends if (each, own) == (symbol, name))
         return name, -shift if self.first(name) == 0 and shift < 0 else 0
@@ -96,6 +107,7 @@ class Ranges:
                 name = name if is_known else (self.size(end.family) or (name,))[0]
                 self._ends[end.family, name, shift] += 1
                 self.ragged.update([name] if end.args else [])
+            self._sizes.clear()
             self._letters.setdefault(each.data, name)
             if low.op == "number":
                 self._starts[name, low.data] += 1

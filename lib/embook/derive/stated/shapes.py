@@ -26,6 +26,7 @@ class Kinds:
     def __init__(self, model: Model, declared: Declarations, is_diagonal: bool = False) -> None:
         self._model, self._declared = model, declared.symbols
         self._members = declared.members
+        self._kinds: dict[Term, Kind | None] = {}
         self._found: list[tuple[Term, Kind]] = []
         self._is_diagonal = is_diagonal
         rests = [x for each in model.clauses for x in each.body.find("add") if x.args[0] == ONE]
@@ -42,6 +43,11 @@ class Kinds:
             self._note(value, "unit")
 
     def of(self, symbol: Term) -> Kind | None:
+        if symbol not in self._kinds:
+            self._kinds[symbol] = self._of(symbol)
+        return self._kinds[symbol]
+
+    def _of(self, symbol: Term) -> Kind | None:
         declared = self._members.get(symbol.marked("")) or self._declared.get(symbol.family)
         if declared is not None:
             return Kind(declared.domain, declared.shape)

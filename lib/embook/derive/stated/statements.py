@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from embook._displays import group_end
+from embook.derive.parsing.brackets import CLOSERS, LAYOUT, OPENERS
 from embook.derive.parsing.chains import Cut, cut
-from embook.derive.parsing.characters import scan
+from embook.derive.parsing.characters import Raw, scan
 from embook.derive.parsing.grammar import syntax
 from embook.derive.parsing.macros import Macro
 from embook.derive.parsing.nodes import Node
@@ -100,11 +102,13 @@ class Statement:
         return found
 
 
-def statements(latex: str, macros: Mapping[str, Macro]) -> list[Statement]:
+def statements(
+    latex: str, macros: Mapping[str, Macro], *, reads_labels: bool = False
+) -> list[Statement]:
     """In the order in which to take them: laws and "where" first. Ranges stand among them."""
     unnumbered = _NUMBERING.sub(lambda found: " " * len(found[0]), latex)
     raws = [raw._replace(span=raw.span._replace(source=latex)) for raw in scan(unnumbered)]
-    chains = [_statement(each) for each in cut(_with_words(tokenize(raws, macros)))]
+    chains = [_statement(each) for each in cut(_tidied(_tokens(raws, macros)))]
     found: list[Statement] = []
     waiting: list[list[Statement]] = []
     ranges: list[Statement] = []
@@ -131,7 +135,76 @@ def statements(latex: str, macros: Mapping[str, Macro]) -> list[Statement]:
     if found:
         found[-1].conditions += waiting
     found.sort(key=lambda each: ("~" not in each.signs, not each.is_aside))
-    return [*ranges, *found]
+    return [*ranges, *(_labelled(latex, raws, macros) if reads_labels else ()), *found]
+
+
+def _tokens(raws: Sequence[Raw], macros: Mapping[str, Macro]) -> list[Node]:
+    """Two bars together are one double bar, as in KL(q || p), if they cannot be paired off."""
+    try:
+        return tokenize(raws, macros)
+    except Unreadable:
+        doubles = {at for at in range(1, len(raws)) if raws[at - 1].text == raws[at].text == "|"}
+        if not doubles:
+            raise
+        kept = [(at, raw) for at, raw in enumerate(raws) if at + 1 not in doubles]
+        return tokenize(
+            [x._replace(text=r"\mid") if at in doubles else x for at, x in kept], macros
+        )
+
+
+def _labelled(latex: str, raws: Sequence[Raw], macros: Mapping[str, Macro]) -> Iterator[Statement]:
+    r"""\underbrace{…}_{Q(\theta)} says that this part is Q."""
+    for found in re.finditer(r"\\(?:under|over)brace\s*(?=\{)", latex):
+        end = group_end(latex, found.end())
+        if not (script := re.compile(r"\s*[_^]\s*(?=\{)").match(latex, end)):
+            continue
+        limits = [(script.end(), group_end(latex, script.end())), (found.end(), end)]
+        with suppress(Unreadable):
+            parts = [[x for x in raws if a < x.span.start < b - 1] for a, b in limits]
+            name, body = (Side(tuple(_tidied(tokenize(each, macros))), 0) for each in parts)
+            name = Side(tuple(x for x in name.tokens if x.kind != "rel"), 0)
+            pieces = name.tree.pieces if name.tokens and body.tokens else ()
+            if len(pieces) == 2 and pieces[1].is_bracket and pieces[0].base.kind == "letter":
+                yield Statement("where", (name, body), (Node("rel", ":=", name.span),))
+
+
+def _tidied(tokens: Sequence[Node]) -> list[Node]:
+    """Without braces round a whole equation, and with Σ for a sum of nothing."""
+    found = [
+        replace(x, text="|") if (x.kind, x.text) == ("sep", r"\|") else x
+        for x in _with_words(tokens)
+    ]
+    found = [
+        x
+        for at, x in enumerate(found)
+        if not (
+            at and x.kind == found[at - 1].kind == "sep" and x.text == found[at - 1].text == "|"
+        )
+    ]
+    shown = [at for at, x in enumerate(found) if x.kind not in (*LAYOUT, "stop", "sep")]
+    depths = [*itertools.accumulate((x.kind in OPENERS) - (x.kind in CLOSERS) for x in found)]
+    is_braced = (
+        len(shown) > 2
+        and found[shown[0]].kind == "lbrace"
+        and 0 not in depths[shown[0] : shown[-1]]
+    )
+    if is_braced and any(
+        x.kind == "rel" and depth == 1 for x, depth in zip(found, depths, strict=True)
+    ):
+        return _tidied([x for at, x in enumerate(found) if at not in (shown[0], shown[-1])])
+    for at, token in enumerate(found):
+        if (token.kind, token.text) == ("word", "sum"):
+            after = at + 1
+            if [x.kind for x in found[after : after + 1]] == ["sub"]:
+                after = depths.index(depths[at], after + 1) + 1
+            following = [x.kind for x in found[after : after + 3]]
+            if (
+                not following
+                or following[0] in (*CLOSERS, "sep", "rel")
+                or following == ["sup", "lbrace", "sign"]
+            ):
+                found[at] = replace(token, kind="letter", text=r"\Sigma", style="")
+    return found
 
 
 def is_range(chain: Statement) -> bool:
