@@ -110,11 +110,34 @@ class Bench:
         )
         return [each for each in outcome.unknown if each not in declared]
 
+    def _is_plain_algebra(self, outcome: Outcome) -> bool:
+        """Whether it can only be meant as an identity, whatever its symbols stand for."""
+        if (
+            len(outcome.terms) < 2
+            or outcome.names
+            or outcome.trace.asks_model
+            or any(x.is_set for x in self.equations)
+        ):
+            return False
+        left, right = outcome.terms[:2]
+        symbols = [set(each.find("symbol")) for each in (left, right)]
+        if terms.listed([left, right]).find(
+            "sum", "product", "transpose", "apply", "constant", "relation"
+        ):
+            return False
+        if left.op == "derivative":
+            return (
+                left.args[1] in left.args[0].find("symbol")
+                and symbols[1] <= symbols[0]
+                and right != terms.ZERO
+            )
+        return symbols[0] == symbols[1] and left.op == "pow" and left.args[0].op == "add"
+
     def _doubted(self, outcome: Outcome) -> Outcome:
         """A failure shows nothing if a symbol may have a meaning that was given only in words."""
         if outcome.status is not Status.FAILS or outcome.context is None:
             return outcome
-        if unknown := self.undeclared(outcome):
+        if (unknown := self.undeclared(outcome)) and not self._is_plain_algebra(outcome):
             names = ", ".join(
                 shown(outcome.unknown[x]._replace(subscripts=())) for x in unknown[:4]
             )

@@ -193,6 +193,7 @@ class _Chain:
     beside: Sequence[Statement]
     trusted: Callable[[Side], bool]
     made: list[Remark] = field(default_factory=list)
+    is_settled: bool = False  # whether the rest of the chain claims nothing
 
     @property
     def bench(self) -> Bench:
@@ -219,6 +220,8 @@ class _Chain:
                 if (at > 1 and not self._is_optimum(x.left))
                 or (self._is_optimum(x.right) and at > 1)
             }
+        if self.is_settled and all(len(each.tokens) < 12 for each in sides):
+            return
         for named in self._new_names():
             steps.pop(named or 1, None)
             if named and named + 1 in steps:
@@ -227,6 +230,13 @@ class _Chain:
         for at, step in steps.items():
             if not self.trusted(step.right):
                 self._step(at, step)
+            elif self._is_e_step(self.bench.contexts[0]):
+                unchecked = Remark(self.item, UNREAD, "", step.right.span)
+                self.judge.steps_for(self.bench.contexts[0]).e_steps.append(unchecked)
+        for each in (x for x in self.made if x.update):
+            each.inherits = each.inherits or next(
+                (x for x in self.made if x.verdict == FALSE and x is not each), None
+            )
         for each in [x.definition for x in self.made if x.definition]:
             self._close(each)
 
@@ -317,16 +327,17 @@ class _Chain:
         bench = self.bench
         outcome = claims.check(bench, self.statement, step)
         outcome, fault = self._retried(outcome, lambda: claims.check(bench, self.statement, step))
-        if at == 1 and not outcome.holds and self._is_reused(outcome):
+        is_given = (
+            not outcome.holds
+            and bench.is_lenient
+            and naming.is_stipulation(self.statement, outcome)
+        )
+        if at == 1 and not outcome.holds and not is_given and self._is_reused(outcome):
             return
         if not outcome.holds and naming.is_stopping_rule(self.statement, outcome):
             self._remark(ASSUMED, "a rule for stopping", step.right)
             return
-        if (
-            not outcome.holds
-            and bench.is_lenient
-            and naming.is_stipulation(self.statement, outcome)
-        ):
+        if is_given:
             self._remark(ASSUMED, "taken as given", step.right)
             return
         remark = self._from(outcome, step.right, at)
@@ -363,6 +374,14 @@ class _Chain:
         ):
             return False
         subjects = model.randoms_in(first.args[0])
+        is_given_hidden = not all(map(model.is_observed, model.randoms_in(first.args[-1])))
+        if (
+            first.op == "chance"
+            and is_given_hidden
+            and self.made[-1:]
+            and self.made[-1].verdict == FALSE
+        ):
+            return True  # a component's density, from which the posterior is made
         is_given = first.op == "mean" or any(
             x.op == "whole" or model.is_observed(x)
             for each in first.args[1:]
@@ -435,7 +454,13 @@ class _Chain:
         return False
 
     def _define(self, at: int) -> None:
+        before = [*self.bench.definitions]
         found = naming.define(self.bench, self.statement, at)
+        if found is not None and found.definition.body.op == "cases":  # it may complete another
+            for each in (
+                x for x in before if x.name == found.definition.name and found.definition.quantity
+            ):
+                self.judge.vouch_for(each)
         if found is None:
             problem = naming.problem_with(self.bench, self.statement, at)
             self._from(problem, self.statement.sides[at - 1 if at else 1]).is_naming = True
@@ -565,6 +590,18 @@ class _Chain:
             self._remark(
                 ASSUMED, "a numerical value, which cannot be checked without the data", side
             )
+            return True
+        is_copy = (
+            value is not None
+            and value.op == subject.op == "symbol"
+            and value.family == subject.family
+        )
+        is_done = subject.op == "symbol" and any(
+            terms.can_match(each, subject) for each in steps.earlier
+        )
+        if bench.is_lenient and is_copy and (is_done or not mark.endswith(NEW)):
+            self._remark(ASSUMED, "another name for a value of the parameter", side)
+            self.is_settled = True
             return True
         if self.trusted(side):
             remark = self._remark(ASSUMED, "", side)

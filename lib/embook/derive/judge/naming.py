@@ -66,6 +66,8 @@ def head_of(bench: Bench, statement: Statement, side: Side, *, is_first: bool) -
         except Unreadable:
             continue
         head = _head(term)
+        if head and is_first and statement.conditions and _other_cases(bench, head[0]):
+            return head[0]
         if head and is_first and _gives_meaning(bench, context, statement, head[0]):
             return head[0]
         if (
@@ -83,6 +85,12 @@ def head_of(bench: Bench, statement: Statement, side: Side, *, is_first: bool) -
             return None
         found = found or head[0]
     return found
+
+
+def _other_cases(bench: Bench, name: Term) -> tuple[Term, ...]:
+    """What a name is in other cases, if it has been defined only under some conditions."""
+    own = [each.body for each in bench.definitions.overlapping(name) if each.name == name]
+    return own[0].args if own and own[0].op == "cases" and own[0].span is None else ()
 
 
 def _gives_meaning(bench: Bench, context: Context, statement: Statement, name: Term) -> bool:
@@ -260,7 +268,7 @@ def _definition(attempt: Attempt, statement: Statement, at: int, side: int) -> D
     if statement.signs[0] == PROPORTIONAL and not at:
         body = _normalised(attempt.context, name, formals, body)
     if conditions := attempt.conditions():
-        body = Term("cases", (body, terms.mul(*conditions)))
+        body = Term("cases", (body, terms.mul(*conditions), *_other_cases(attempt.bench, name)))
     return Definition(name, terms.call("exp", body) if is_logged else body, formals)
 
 
@@ -562,6 +570,8 @@ def suppose(bench: Bench, outcome: Outcome, again: Callable[[], Outcome]) -> Out
         if actuals and not is_function:
             return None
         found = _stand_ins(context, name, formals, indices, PLAIN)
+        is_q = name.data.letter in words.Q_LETTERS
+        found = (x for x in found if not is_function or is_q == ("expected" in x.quantity))
         choices.append(
             [
                 x
@@ -672,6 +682,8 @@ def is_stipulation(statement: Statement, outcome: Outcome) -> bool:
     if (len(statement.sides) > 2 and set(statement.signs) - set(ORDERS)) or len(outcome.terms) < 2:
         return False
     left, right = outcome.terms[:2]
+    if statement.conditions and outcome.status is Status.FAILS:
+        return False
     if statement.signs[0] == "~":
         return outcome.status is not Status.FAILS and not left.args[1].args
     is_number = [

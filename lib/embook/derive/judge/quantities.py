@@ -22,7 +22,7 @@ from embook.derive.judge.point import Point, is_new
 from embook.derive.judge.world import Cell, NoValue
 from embook.derive.reference.laws import Array
 from embook.derive.stated import terms
-from embook.derive.stated.terms import COMPLETE, HIDDEN, OBSERVED, PLAIN, ROW, Term
+from embook.derive.stated.terms import COMPLETE, HIDDEN, OBSERVED, OLD, PLAIN, ROW, Term
 
 E_STEP, DENSITY = "e step", "density"
 LIKELIHOOD, COMPLETE_LIKELIHOOD, EXPECTED, THEORY = "observed", "complete", "expected", "theory"
@@ -282,7 +282,11 @@ def as_objective(
     has_any_law = any(each.letter == "any law" for each in seen.trace.cells)
     orders: list[tuple[str, str | None]] = [(marks[0], None)] if len(marks) == 1 else []
     orders += (
-        [(a, b) for a, b in itertools.permutations(marks, 2) if not is_new(b)]
+        [
+            (a, b)
+            for a, b in itertools.permutations(marks, 2)
+            if not is_new(b) and a not in (OLD, "step 0")
+        ]
         if len(marks) == 2
         else []
     )

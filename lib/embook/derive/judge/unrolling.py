@@ -20,6 +20,7 @@ from embook.derive.stated import terms
 from embook.derive.stated.model import Clause
 from embook.derive.stated.terms import OLD, PLAIN, ROW, Term
 
+_MOST_TRIES = 25
 _NOTHING_NAMED = Definitions()
 _SUPPORTS: dict[str, list[tuple[float, float, bool]]] = {  # low, high, and whether it is discrete
     "binary": [(0, 1, True)],
@@ -47,7 +48,11 @@ def unroll(world: World) -> None:
     for each in cells:
         _add_after_parents(world, nodes, each, ())
     world.observed = [each for each in world.network if model.is_observed(each.term)]
-    data = simulate(world.network, {}, world.rng("data"))
+    rng = world.rng("data")
+    tries = (simulate(world.network, {}, rng) for _ in range(_MOST_TRIES))
+    data = next((each for each in tries if _meets_each_side(world, each)), None)
+    if data is None:
+        raise NoValue("no sample was found with rows on both sides of a limit")
     for event in model.events:
         _add_events(world, event, data)
     world.data = data
@@ -58,6 +63,17 @@ def unroll(world: World) -> None:
     old = {each: world.value(each.marked(OLD)) for each in world.parameters}
     if not np.isfinite(log_joint(world.network, world.network, data | old)).all():
         raise NoValue("the data are impossible at some values of the parameters")
+
+
+def _meets_each_side(world: World, data: Values) -> bool:
+    """Whether some rows are censored and some are not, so that both kinds are put to the test."""
+    sides: dict[tuple[str, int], set[bool]] = {}
+    for cell, node in world.network.items():
+        for corner in (
+            node.corners(data)[:1] if cell.subscripts and len(node.corners(data)) < 3 else ()
+        ):
+            sides.setdefault(cell.family, set()).add(bool(corner.item() > 0))
+    return all(len(each) == 2 for each in sides.values())
 
 
 def _add_after_parents(

@@ -85,8 +85,8 @@ def solved_for(form: Term, value: Term) -> tuple[Term, Term] | None:
 
 
 @operation("number")
-def _number(_: Point, term: Term) -> Array:
-    return scalar(term.data)
+def _number(point: Point, term: Term) -> Array:
+    return scalar(point.world.model.far_limits.get(term.data, term.data))
 
 
 @operation("index")
@@ -528,7 +528,7 @@ def _derivative(point: Point, term: Term) -> Array:
     cells = cells_of(point, solved[0])
     if not cells:
         raise NoValue(f"what {quoted(form.span)} stands for is not known")
-    slopes = []
+    slopes, had_constant = [], point.trace.has_constant
     for cell in cells:
         start = point(form if len(cells) == 1 else cell.term)
         group = point.world.simplex_of(cell) if point.eliminates else None
@@ -549,6 +549,7 @@ def _derivative(point: Point, term: Term) -> Array:
             return point.within(moved, lambda inner: inner(body))
 
         slopes.append(_slope(point, height, start, point.world.kind(cell).domain))
+    point.trace.has_constant = had_constant  # any in the body has dropped out
     return slopes[0] if len(slopes) == 1 else stacked(slopes)
 
 

@@ -443,7 +443,7 @@ class _Document:
 
     def _message(self, remark: Remark) -> str:
         message = remark.message.rstrip(".")
-        if remark.inherits is not None:
+        if remark.inherits is not None and remark.inherits.item != remark.item:
             message += f" (line {self.items[remark.inherits.item].line})"
         if remark.verdict in CONFIRMING:
             return message

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from embook.derive.parsing.characters import GREEK
 from embook.derive.parsing.nodes import Node, key
 from embook.derive.stated import laws, names, terms, words
 from embook.derive.stated.chances import reader_for, split
@@ -332,7 +333,7 @@ class Builder:
         if statement.signs != ("=",) or len(trees) != 2 or trees[1].base.kind != "fence":
             return None
         letter, inside = names.letter_of(trees[0].base), trees[1].base.inside
-        is_free = letter[0] == "\\" and not self.notation.is_symbol(letter)
+        is_free = letter[1:] in GREEK and not self.notation.is_symbol(letter)
         if (
             trees[0].kind != "letter"
             or not is_free
@@ -461,6 +462,8 @@ class Builder:
         is_censoring &= not any(model.parents(x) for each in inputs for x in model.clauses_of(each))
         if not (is_told or is_sum or is_censoring):
             return None
+        if body.op == "sum" and body.args[1] == ONE and body.args[2].op == "symbol":
+            body = replace(body, args=(body.args[0], terms.NONE, terms.NONE, body.args[3]))
         row = {terms.index(ROW): terms.index(next(iter(target.free), ROW))}
         return replace(model, clauses=(*model.clauses, Clause(target, body.substituted(row))))
 

@@ -173,6 +173,13 @@ class Model:
         return frozenset(each.family for each in self.symbols)
 
     @cached_property
+    def far_limits(self) -> dict[float, float]:
+        """Limits that a tiny sample would never reach, each with a near one to stand for it."""
+        numbers = [x for each in self.clauses if each.is_function for x in each.body.find("number")]
+        far = sorted({each.data for each in numbers if 5 <= each.data < 1000})
+        return {each: 0.83 + 0.4 * at for at, each in enumerate(far)}
+
+    @cached_property
     def is_chain(self) -> bool:
         return any(
             parent.family == clause.target.family and parent.free

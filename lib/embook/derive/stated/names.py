@@ -151,7 +151,11 @@ def _subscript_mark(letter: str, under: Sequence[Node], notation: Notation) -> s
         return PLAIN
     if text.strip("()") in words.MARKS:
         return words.MARKS[text.strip("()")]
-    is_whole = notation.is_group(letter) or (letter, len(rest)) in notation.parameters
+    is_row = notation.is_index(text) and any(text in x.free for x in notation.model.variables)
+    is_whole = (notation.is_group(letter) and not is_row) or (
+        letter,
+        len(rest),
+    ) in notation.parameters
     if is_whole and text == "0" and notation.is_group(letter):
         return "step 0"
     step = _STEP.fullmatch(text)

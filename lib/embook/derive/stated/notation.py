@@ -61,7 +61,7 @@ class Notation:
         subscripted: For each letter, the letters that stand first in its subscripts.
         variables: Random variables that are about to be given laws.
         groups: Letters that stand for several parameters, with those if they are listed.
-        marked: The letters that carry the mark of a new value somewhere.
+        marked: The letters that are given a new value somewhere, and so are not known constants.
         names: What the page has defined. ``functions`` are the letters of those with arguments.
     """
 
@@ -124,6 +124,13 @@ class Notation:
     def survey(self, statement: Statement) -> None:
         """Take note of the letters that a statement uses."""
         trees = statement.trees()
+        if (
+            statement.signs[:1] == ("=",)
+            and trees
+            and trees[0].base.kind == "letter"
+            and len(statement.sides[1].tokens) > 4
+        ):
+            self.marked.add(key(trees[0].base).removeprefix(r"\hat"))
         if is_range(statement) and len(trees) == len(statement.sides) > 1:
             letters = [key(x) for x in trees[-2].items if x.kind == "letter"]
             if all(re.fullmatch(r"[a-w]|\\ell", each) for each in letters) and _runs(trees[-1]):

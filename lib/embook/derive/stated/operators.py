@@ -405,7 +405,8 @@ def mention(reader: Reader, node: Node) -> Term:
         if words.ALL_HIDDEN.fullmatch(text) and reader.notation.variable(letter):
             return terms.HIDDEN
     model = reader.notation.model
-    if model.clauses and own == terms.symbol(text) and not reader.notation.is_symbol(text):
+    is_known = reader.notation.is_symbol(text) or reader.notation.variable(text)
+    if model.clauses and own == terms.symbol(text) and not is_known:
         if text in "zZ":
             return terms.HIDDEN
         if text in "xyXY":

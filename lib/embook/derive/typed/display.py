@@ -171,6 +171,9 @@ def _concluded(work: Work, label: str) -> Step:
     ]
     is_excused = any(each.kind == "incomplete" for each in work.marks)
     is_excused |= any(x.update and x.verdict == findings.ASSUMED for x in work.remarks)
+    is_excused |= strength == "unchecked" and any(
+        x.item == item for each in judge.steps for x in each.e_steps
+    )
     page = {
         "display": item,
         "unconnected": [
