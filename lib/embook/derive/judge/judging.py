@@ -237,8 +237,8 @@ class _Chain:
             each.inherits = each.inherits or next(
                 (x for x in self.made if x.verdict == FALSE and x is not each), None
             )
-        for each in [x.definition for x in self.made if x.definition]:
-            self._close(each)
+        for definition in [x.definition for x in self.made if x.definition]:
+            self._close(definition)
 
     def _remark(self, verdict: str, message: str, side: Side, **more: object) -> Remark:
         remark = Remark(self.item, verdict, message, side.span, **more)  # type: ignore[arg-type]
