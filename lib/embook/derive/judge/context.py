@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 from embook.derive.judge import steps
-from embook.derive.judge.unrolling import unroll
+from embook.derive.judge.unrolling import NotAModel, unroll
 from embook.derive.judge.world import SIZES, NoValue, Sizes, World
 from embook.derive.reference.laws import NoNumber
 from embook.derive.stated import laws, terms
@@ -60,6 +60,10 @@ class Context:
         world.m_step = partial(steps.m_step, world)
         try:
             unroll(world)
+        except NotAModel:
+            if not any(self._worlds.values()):
+                raise
+            return None
         except (NoValue, NoNumber) as error:
             self.refusal = str(error)
             return None

@@ -2,40 +2,40 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
-from embook.derive.judge import claims, naming, quantities, slips, updates, values, work
-from embook.derive.judge.algorithm import Steps
-from embook.derive.judge.bench import Attempt, Bench
+from embook.derive.judge import (
+    claims,
+    naming,
+    slips,
+    stipulations,
+    work,
+)
+from embook.derive.judge.bench import Attempt
 from embook.derive.judge.claims import Step
-from embook.derive.judge.comparing import Outcome, Status, shown_family
+from embook.derive.judge.comparing import Outcome, Status
 from embook.derive.judge.context import Context
-from embook.derive.judge.definitions import UPDATED, Definition
+from embook.derive.judge.definitions import Definition
 from embook.derive.judge.findings import (
-    ABSENT,
     ASSUMED,
-    CONFIRMED,
     DEFINITION,
     FALSE,
-    INCOMPLETE,
     NUMERICAL,
     UNCONNECTED,
     UNDECIDED,
     UNREAD,
-    WRONG,
-    Algorithm,
     Remark,
 )
-from embook.derive.judge.updates import Checking, Update
+from embook.derive.judge.line import is_dots
+from embook.derive.judge.record import Record
+from embook.derive.judge.updating import UpdatingLine
 from embook.derive.parsing.source import Unreadable
 from embook.derive.stated import terms
 from embook.derive.stated.building import as_node
 from embook.derive.stated.readings import Reading
 from embook.derive.stated.statements import ORDERS, PROPORTIONAL, Side, Statement
-from embook.derive.stated.terms import NEW, OLD, PLAIN, START, Term
 
 # What text that nobody foresaw can raise, on its way to a value. No line may stop the rest.
 SURPRISES = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
@@ -44,88 +44,9 @@ _FAILINGS = {
     "~": "this is not the law that the model gives it",
     PROPORTIONAL: "the two sides are not in proportion",
 }
-_VERDICTS = {
-    Status.HOLDS: NUMERICAL,
-    Status.FAILS: FALSE,
-    Status.UNDECIDED: UNDECIDED,
-    Status.UNREAD: UNREAD,
-}
 
 
-@dataclass
-class Judge:
-    """Attributes:
-    remarks: All so far. A later statement may change one, as when it uses a name.
-    of_name: For each definition, the remarks on the chain that gave it.
-    pinned: Parameters that have been given their estimates once and for all, with those.
-    needs_the_model: The names that depend on both the data and the parameters.
-    """
-
-    bench: Bench
-    remarks: list[Remark] = field(default_factory=list)
-    of_name: dict[object, list[Remark]] = field(default_factory=dict)
-    steps: list[Steps] = field(default_factory=list)
-    pinned: list[tuple[Term, Term]] = field(default_factory=list)
-    spent: float = 0.0
-    made_under: dict[Definition, Context] = field(default_factory=dict)
-    needs_the_model: set[Definition] = field(default_factory=set)
-
-    def steps_for(self, context: Context) -> Steps:
-        """A model that has only grown keeps its steps."""
-        for each in self.steps:
-            is_grown = (
-                set(each.context.model.clauses) <= set(context.model.clauses)
-                and each.context.model.is_general == context.model.is_general
-            )
-            if each.context.model == context.model or (is_grown and not self.bench.is_lenient):
-                each.context = context if each.context.model != context.model else each.context
-                return each
-        self.steps.append(Steps(context))
-        return self.steps[-1]
-
-    def algorithm(self) -> Algorithm:
-        found = [each.verdict(self.bench.definitions, self.of_name) for each in self.steps]
-        has_hidden = [bool(each.context.model.hidden) for each in self.steps]
-        main = [x for x, own in zip(found, has_hidden, strict=True) if own and x.verdict != ABSENT]
-        unmodelled = [
-            x
-            for x in self.remarks
-            if x.definition
-            and x.definition.name.data.mark == NEW
-            and x.verdict == UNCONNECTED
-            and x.definition.name.data.letter[0] == "\\"
-        ]
-        if unmodelled and not main:
-            found.append(
-                Algorithm(
-                    INCOMPLETE,
-                    (
-                        "No model with these parameters was understood, so their "
-                        "updates were compared with none."
-                    ),
-                    unmodelled[0].item,
-                )
-            )
-        order = (
-            (WRONG, CONFIRMED, INCOMPLETE, ABSENT)
-            if self.bench.is_lenient
-            else (WRONG, INCOMPLETE, CONFIRMED, ABSENT)
-        )
-        ranked = sorted(
-            [*main, *(x for x in found if x.verdict == WRONG)] or found,
-            key=lambda each: order.index(each.verdict),
-        )
-        return ranked[0] if ranked else Algorithm(ABSENT, "No parameter is given an update.")
-
-    def likelihood(self) -> str | None:
-        """The latest name that is the whole log-likelihood, as it was typed."""
-        for each in reversed(self.remarks):
-            match = each.match
-            is_likelihood = match is not None and match.quantity.kind == quantities.LIKELIHOOD
-            if match and is_likelihood and match.is_whole and match.factor == 1 and each.lead:
-                return r"\log " * match.is_logged + each.lead.text
-        return None
-
+class Judge(Record):
     def assume(self, item: int, statement: Statement) -> None:
         if set(statement.signs) <= set(ORDERS):
             with suppress(Unreadable):
@@ -162,42 +83,9 @@ class Judge:
 
         self.spent += amount - left[0]
 
-    def connect(self, outcome: Outcome, *, is_by_model: bool) -> None:
-        """A name that depends on the model is not vouched for by algebra on itself.
 
-        One that is like an objective needs to be set against another, or against a probability.
-        """
-        whole = terms.listed(outcome.terms)
-        named = [
-            x for each in whole.find("symbol") for x in self.bench.definitions.overlapping(each)
-        ]
-        is_asked = is_by_model or bool(whole.find("chance", "mean", "density"))
-        has_objective = any(each.quantity and not each.use.free for each in named)
-        for name in outcome.names:
-            has_other = has_objective or (bool(name.use.free) and any(x.quantity for x in named))
-            if is_asked or has_other or name not in self.needs_the_model:
-                self.vouch_for(name)
-
-    def vouch_for(self, name: Definition) -> None:
-        for each in self.of_name.get(name, ()):
-            is_idle = each.verdict == UNCONNECTED and not each.message.startswith("it is")
-            if is_idle and each.definition is name:
-                each.verdict, each.message = DEFINITION, "a later step that holds uses it"
-
-
-@dataclass
-class _Chain:
-    judge: Judge
-    item: int
-    statement: Statement
-    beside: Sequence[Statement]
-    trusted: Callable[[Side], bool]
-    made: list[Remark] = field(default_factory=list)
-    is_settled: bool = False  # whether the rest of the chain claims nothing
-
-    @property
-    def bench(self) -> Bench:
-        return self.judge.bench
+class _Chain(UpdatingLine):
+    """Any statement: its update, its new names, and then each of its steps."""
 
     def check(self) -> None:
         statement = self.statement
@@ -208,9 +96,7 @@ class _Chain:
             for at in range(len(signs))
         }
         steps = {
-            at: x
-            for at, x in steps.items()
-            if not any(_is_dots(side) for side in (x.left, x.right))
+            at: x for at, x in steps.items() if not any(is_dots(side) for side in (x.left, x.right))
         }
         head = self._updated()
         if head is not None and self._update(*head):
@@ -240,89 +126,6 @@ class _Chain:
         for definition in [x.definition for x in self.made if x.definition]:
             self._close(definition)
 
-    def _remark(self, verdict: str, message: str, side: Side, **more: object) -> Remark:
-        remark = Remark(self.item, verdict, message, side.span, **more)  # type: ignore[arg-type]
-        remark.lead = self.statement.sides[0].span
-        self.made.append(remark)
-        self.judge.remarks.append(remark)
-        return remark
-
-    def _from(self, outcome: Outcome, side: Side, step: int | None = None) -> Remark:
-        message = "; ".join(outcome.says) if outcome.holds else outcome.message
-        remark = self._remark(
-            _VERDICTS[outcome.status], message, side, step=step, example=outcome.example
-        )
-        remark.is_of_model = outcome.context is not None and not outcome.context.model.is_general
-        remark.has_undeclared = bool(self.bench.undeclared(outcome))
-        remark.asks_model, remark.uses = outcome.trace.asks_model, outcome.names
-        if (
-            outcome.status is Status.UNREAD
-            and self.bench.unread_at
-            and self.bench.unread_at.source == side.span.source
-            and outcome.message.endswith(".")
-        ):
-            remark.span = self.bench.unread_at
-        return remark
-
-    def _read(self, side: Side, context: Context, *, is_head: bool = False) -> Term | None:
-        with suppress(Unreadable):
-            return Attempt(self.bench, context, Reading(), self.statement).read(
-                side.tree, is_head=is_head
-            )
-        return None
-
-    def _is_optimum(self, side: Side) -> bool:
-        term = self._read(side, self.bench.contexts[0])
-        return term is not None and term.op == "argmax"
-
-    def _retried(
-        self, outcome: Outcome, again: Callable[[], Outcome]
-    ) -> tuple[Outcome, Remark | None]:
-        """A line that fails may be right once an earlier name is mended, or is given a meaning."""
-        if outcome.holds or outcome.context is None:
-            return outcome, None
-        if self.bench.is_lenient and (supposed := naming.suppose(self.bench, outcome, again)):
-            return supposed, None
-        blamed = (
-            naming.blame(self.bench, outcome, again)
-            if outcome.status is Status.FAILS or "last defined" in outcome.message
-            else None
-        )
-        if blamed is None:
-            doubted = [
-                x
-                for name in outcome.names
-                for x in self.judge.of_name.get(name, ())
-                if x.verdict == FALSE
-                and not name.quantity
-                and not name.is_update
-                and x not in self.made
-            ]
-            if doubted and outcome.status is Status.FAILS:
-                return replace(
-                    outcome, status=Status.UNDECIDED, message="it rests on a line that is false"
-                ), doubted[0]
-            return outcome, None
-        mended, wrong, right = blamed
-        faults = [
-            x for each in wrong for x in self.judge.of_name.get(each, ()) if x.definition is each
-        ]
-        for each in faults:
-            assert each.definition is not None
-            each.verdict = FALSE
-            each.message = (
-                f"a later step needs {shown_family(right.name)} to be "
-                f"{right.quantity}, and this is not that"
-            )
-            each.example, each.hint, each.span = naming.departure(
-                self.bench, outcome.context, each.definition, right, each.span
-            )
-        self.judge.of_name[right] = faults
-        self.bench.definitions.remove(right.name)
-        self.bench.definitions.add(right)
-        mended.says.append(f"right once {shown_family(right.name)} is mended")
-        return mended, next(iter(faults), None)
-
     def _step(self, at: int, step: Step) -> None:
         bench = self.bench
         outcome = claims.check(bench, self.statement, step)
@@ -330,11 +133,11 @@ class _Chain:
         is_given = (
             not outcome.holds
             and bench.is_lenient
-            and naming.is_stipulation(self.statement, outcome)
+            and stipulations.is_stipulation(self.statement, outcome)
         )
         if at == 1 and not outcome.holds and not is_given and self._is_reused(outcome):
             return
-        if not outcome.holds and naming.is_stopping_rule(self.statement, outcome):
+        if not outcome.holds and stipulations.is_stopping_rule(self.statement, outcome):
             self._remark(ASSUMED, "a rule for stopping", step.right)
             return
         if is_given:
@@ -537,210 +340,3 @@ class _Chain:
                     ),
                     is_by_model=is_asked and is_checked,
                 )
-
-    def _updated(self) -> tuple[Context, Term] | None:
-        """The model whose parameter the chain starts with, and that parameter."""
-        if self.statement.signs[0] not in ("=", PROPORTIONAL):
-            return None
-        for context in self.bench.contexts:
-            form = self._read(self.statement.sides[0], context, is_head=True)
-            if form is not None and (subject := updates.subject_of(context, form)) is not None:
-                world = next(context.worlds(), None)
-                shares = {x.family for each in (world.simplexes if world else ()) for x in each}
-                is_share = (
-                    subject.op == "symbol" and bool(subject.free) and subject.family in shares
-                )
-                return (context, subject) if self.statement.signs[0] == "=" or is_share else None
-        return None
-
-    def _update(self, context: Context, subject: Term) -> bool:
-        """Returns whether the first step was an update, and not a claim like any other."""
-        bench, statement, sides = self.bench, self.statement, self.statement.sides
-        mark = subject.data if subject.op == "parameters" else subject.data.mark
-        if mark in (START, "step 0"):
-            self._remark(ASSUMED, "a starting value", sides[1])
-            return True
-        run = [
-            x
-            for _, x in itertools.takewhile(
-                lambda x: x[0] == "=", zip(("=", *statement.signs[1:]), sides[1:], strict=True)
-            )
-        ]
-        optima = [each for each in run if self._is_optimum(each)]
-        side = next((each for each in run if each not in optima and not _is_dots(each)), None)
-        steps = self.judge.steps_for(context)
-        if side is None:
-            return bool(optima) and self._left_as_optimum(steps, optima[0])
-        checking = Checking(
-            bench, statement, sides[0], side, context, steps.earlier, [*self._siblings(context)]
-        )
-        value = self._read(side, context)
-        if (
-            mark in (PLAIN, OLD)
-            and not statement.is_assignment
-            and not optima
-            and not self._may_overwrite(context, value)
-        ):
-            return False
-        if (
-            bench.is_lenient
-            and value is not None
-            and not value.find("symbol", "chance", "mean", "parameters")
-        ):
-            self._remark(
-                ASSUMED, "a numerical value, which cannot be checked without the data", side
-            )
-            return True
-        is_copy = (
-            value is not None
-            and value.op == subject.op == "symbol"
-            and value.family == subject.family
-        )
-        is_done = subject.op == "symbol" and any(
-            terms.can_match(each, subject) for each in steps.earlier
-        )
-        if bench.is_lenient and is_copy and (is_done or not mark.endswith(NEW)):
-            self._remark(ASSUMED, "another name for a value of the parameter", side)
-            self.is_settled = True
-            return True
-        if self.trusted(side):
-            remark = self._remark(ASSUMED, "", side)
-            remark.update = Update(
-                self._read(sides[0], context, is_head=True) or subject, value or terms.NONE
-            )
-            steps.updates.append(remark)
-            return True
-        outcome, fault = self._retried(checking.outcome(), checking.outcome)
-        update = checking.update
-        if update is None:
-            self._from(outcome, side, 1)
-            return True
-        if (
-            mark in (PLAIN, OLD)
-            and not statement.is_assignment
-            and not outcome.holds
-            and not optima
-        ):
-            other = claims.check(bench, statement, Step(sides[0], "=", "", side, sides[0]))
-            if (
-                other.holds
-                and (outcome.status is not Status.FAILS or "solution" not in "".join(other.says))
-            ) or (outcome.unknown and other.status is Status.FAILS):
-                return False
-        if outcome.holds and optima:
-            outcome = self._at_optimum(checking, optima[0], outcome)
-        remark = self._from(outcome, side, 1)
-        remark.update, remark.inherits, remark.asks_model = (
-            update,
-            fault,
-            update.standard not in ("", updates.OWN),
-        )
-        if outcome.holds:
-            self.judge.connect(outcome, is_by_model=True)
-        elif outcome.status is Status.FAILS:
-            remark.hint, place = slips.in_update(checking)
-            remark.span = place or remark.span
-        elif "compared with nothing" in outcome.message or "nor a relative" in outcome.message:
-            remark.verdict = UNCONNECTED
-        self._record(steps, remark, update)
-        return True
-
-    def _may_overwrite(self, context: Context, value: Term | None) -> bool:
-        """Whether a plain parameter may be getting a new value: one from the data or the E step."""
-        if value is None or not context.model.clauses:
-            return False
-        symbols = value.find("symbol")
-        return bool(value.find("chance", "mean", "apply")) or any(
-            x.family not in context.notation.parameters for x in symbols
-        )
-
-    def _siblings(self, context: Context) -> Iterator[Update]:
-        for each in self.beside:
-            if each is not self.statement and each.signs[:1] == ("=",):
-                form, value = (
-                    self._read(each.sides[0], context, is_head=True),
-                    self._read(each.sides[-1], context),
-                )
-                subject = form and updates.subject_of(context, form)
-                if form and value and subject and subject.op == "symbol" and subject.data.mark:
-                    yield Update(form, value)
-
-    def _at_optimum(self, checking: Checking, side: Side, outcome: Outcome) -> Outcome:
-        """It must also be the maximum of what the page says that it is."""
-        best, update = self._read(side, checking.context), checking.update
-        if (
-            best is None
-            or update is None
-            or update.symbol.op != "symbol"
-            or (not self.bench.definitions.by_family and self.bench.is_lenient)
-        ):
-            return outcome
-        own = checking.is_stationary(best.args[0], is_free=True, way=best.data)
-        checking.update = update
-        if own.status is Status.FAILS:
-            own.message = (
-                f"this is not the {'maximum' if best.data > 0 else 'minimum'} of "
-                "the function that is named"
-            )
-            return own
-        outcome.trace.names |= own.names - self.judge.needs_the_model
-        return outcome
-
-    def _left_as_optimum(self, steps: Steps, side: Side) -> bool:
-        found, update = naming.optimum(self.bench, self.statement, side)
-        remark = self._from(found, side, 1)
-        if update is not None and found.context is not None:
-            steps = self.judge.steps_for(found.context)
-            remark.verdict = DEFINITION if found.holds else remark.verdict
-            self.judge.connect(found, is_by_model=True) if found.holds else None
-            if update.standard:
-                remark.update = update
-                self._record(steps, remark, update)
-        return True
-
-    def _record(self, steps: Steps, remark: Remark, update: Update) -> None:
-        """From here on the marked parameter has this value or, if that is wrong, the right one."""
-        steps.updates.append(remark)
-        steps.texts[remark] = " ".join(self.statement.sides[0].span.text.replace("&", " ").split())
-        symbol, bench = update.symbol, self.bench
-        if symbol.op != "symbol":
-            bench.updated.add(("", update.mark))
-            return
-        bench.updated.add((symbol.data.letter, update.mark))
-        bench.equations[:] = [
-            x
-            for x in bench.equations
-            if x.variable is None
-            or bench.is_lenient
-            or symbol.family not in [y.family for y in x.variable.find("symbol")]
-        ]
-        solved = values.solved_for(update.form, update.value)
-        is_typed = (
-            update.standard not in (updates.EM, updates.NUMERICAL) and remark.verdict != FALSE
-        )
-        if (
-            solved is not None
-            and is_typed
-            and not any(
-                terms.can_match(x, symbol)
-                and x.data.mark.removeprefix(UPDATED) == update.mark
-                and x.data.mark
-                for x in update.value.find("symbol")
-                if x.data.mark.startswith(UPDATED) or x.data.mark.endswith(NEW)
-            )
-        ):
-            bench.definitions.add(
-                Definition(symbol.marked(UPDATED + update.mark), solved[1], holds_e_step=True)
-            )
-        if (
-            update.standard == updates.MAXIMUM
-            and steps.context.model.hidden
-            and solved is not None
-            and not remark.uses
-        ):
-            self.judge.pinned.append((symbol.marked(PLAIN), solved[1]))
-            steps.is_pinned = True
-
-
-def _is_dots(side: Side) -> bool:
-    return [each.text for each in side.tokens] == [r"\dots"]

@@ -1,30 +1,25 @@
-"""New names: how one is defined, what it is found to be, and when it is the one at fault."""
+"""New names: how one is defined, and what it is found to be."""
 
 from __future__ import annotations
 
 import itertools
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from embook.derive.judge import quantities, slips, updates
+from embook.derive.judge import quantities
 from embook.derive.judge.bench import Attempt, Bench
-from embook.derive.judge.comparing import Outcome, Status, Trial, both, shown_family
+from embook.derive.judge.comparing import Outcome, Status, Trial, shown_family
 from embook.derive.judge.context import Context
 from embook.derive.judge.definitions import Definition
 from embook.derive.judge.findings import FALSE, UNCONNECTED, UNDECIDED
-from embook.derive.judge.quantities import E_STEP, EXPECTED, Match, Quantity
-from embook.derive.judge.updates import Update
+from embook.derive.judge.quantities import E_STEP, EXPECTED, Match
 from embook.derive.judge.world import Cell
-from embook.derive.parsing.source import Span, Unreadable
+from embook.derive.parsing.source import Unreadable
 from embook.derive.stated import terms, words
 from embook.derive.stated.readings import Reading
-from embook.derive.stated.statements import ORDERS, PROPORTIONAL, Side, Statement
-from embook.derive.stated.terms import NEW, OLD, PLAIN, ROW, Term
-
-_CUSTOMARY = words.LIKELIHOOD_LETTERS | words.Q_LETTERS | {"ELBO"}
-_MOST_SUSPECTS = 4
+from embook.derive.stated.statements import PROPORTIONAL, Side, Statement
+from embook.derive.stated.terms import PLAIN, ROW, Term
 
 
 @dataclass
@@ -53,7 +48,7 @@ def _head(term: Term) -> tuple[Term, tuple[Term, ...], bool] | None:
     term = term.args[0] if is_logged else term
     if term.op in ("apply", "any law"):
         return term.args[0], term.args[1:], is_logged
-    is_name = term.op == "symbol" and (not is_logged or term.data.letter in _CUSTOMARY)
+    is_name = term.op == "symbol" and (not is_logged or term.data.letter in words.CUSTOMARY)
     return (term, (), is_logged) if is_name else None
 
 
@@ -314,7 +309,7 @@ def _named(attempt: Attempt, statement: Statement, at: int, side: int) -> Named:
     ]
     if hidden and seen.holds and not is_recursive:
         seen.status = Status.UNREAD
-    is_customary = name.data.letter in _CUSTOMARY and bool(context.model.clauses)
+    is_customary = name.data.letter in words.CUSTOMARY and bool(context.model.clauses)
     if is_customary and seen.example and not seen.holds and not seen.unknown:
         named.objection, seen.status = (FALSE, "it has no value"), Status.HOLDS
         return named
@@ -326,7 +321,7 @@ def _named(attempt: Attempt, statement: Statement, at: int, side: int) -> Named:
     if not marks:
         return named
     indices = quantities.indices_of(context, definition.use, body)
-    hides_row = name.data.letter in _CUSTOMARY and set(body.free) - {*definition.use.free, ROW}
+    hides_row = name.data.letter in words.CUSTOMARY and set(body.free) - {*definition.use.free, ROW}
     may_be_member = named.is_of_model and not hides_row
     if may_be_member and (member := quantities.as_member(trial, body, indices, seen)):
         definition.quantity = member.words
@@ -353,7 +348,7 @@ def _as_objective(attempt: Attempt, trial: Trial, named: Named) -> None:
         for x in each.find("symbol", "whole")[:1]
         if x.data.letter in letters and not x.data.mark
     ]
-    is_customary = definition.name.data.letter in _CUSTOMARY
+    is_customary = definition.name.data.letter in words.CUSTOMARY
     has_rows = bool(set(definition.body.free) - {ROW})
     match = None if has_rows else quantities.as_objective(trial, definition.body, seen, listed)
     if (
@@ -425,278 +420,3 @@ def _as_objective(attempt: Attempt, trial: Trial, named: Named) -> None:
 
 def _has_entropy(body: Term) -> bool:
     return any(each.args[0].op == "div" for each in body.find("call") if each.data == "log")
-
-
-def _stand_ins(
-    context: Context,
-    name: Term,
-    formals: tuple[Term, ...],
-    indices: Sequence[tuple[str, str]],
-    mark: str,
-) -> Iterator[Definition]:
-    """Each quantity of the model that a name with these indices could be."""
-    found: list[Quantity] = []
-    if not indices:
-        marks = [each.data for each in formals if each.op == "parameters"]
-        own = (
-            [*quantities.objectives(context, PLAIN, (*marks, OLD, OLD)[1])][:1],
-            [*quantities.objectives(context, PLAIN, None)],
-        )
-        found += [
-            x
-            for each in (own if name.data.letter in words.Q_LETTERS or marks[1:] else own[::-1])
-            for x in each
-        ]
-    found += [] if formals and not indices else quantities.fitting(context, indices, mark)
-    for each in found:
-        term = (
-            terms.call("exp", each.term)
-            if name.data.letter == "L" and not indices and each.kind != EXPECTED
-            else each.term
-        )
-        yield Definition(
-            name,
-            term,
-            formals,
-            is_e_step=each.kind == E_STEP and mark == PLAIN,
-            quantity=each.words,
-        )
-
-
-def blame(
-    bench: Bench, outcome: Outcome, again: Callable[[], Outcome]
-) -> tuple[Outcome, list[Definition], Definition] | None:
-    """If mending a name makes a line hold: that outcome, its wrong definitions, and the right."""
-    context, kept = outcome.context, bench.definitions
-    if context is None or not context.model.clauses or context.model.is_general:
-        return None
-    taken = {each.quantity for each in kept if not each.is_supposed}
-    suspects = [x for x in kept if x in outcome.names and not x.is_update and not x.quantity]
-    widests = (max(kept.overlapping(x.name), key=lambda y: len(y.name.free)) for x in suspects)
-    for widest in [*dict.fromkeys(widests)][:_MOST_SUSPECTS]:
-        own = kept.overlapping(widest.name)
-        name = replace(widest.name, args=tuple(terms.offset(x)[0] for x in widest.name.args))
-        use = replace(widest, name=name).use
-        seen = quantities.first_value(Trial(context, kept, [use]), use)
-        marks = quantities.marks_in(seen)
-        if (not marks and not seen.holds) or seen.unknown:
-            continue
-        mark = marks[0] if len(marks) == 1 else OLD
-        for right in _stand_ins(
-            context,
-            name,
-            widest.formals,
-            quantities.indices_of(context, use, use if own[1:] else widest.body),
-            mark,
-        ):
-            if right.quantity in taken or (not marks and use.free == ()):
-                continue
-            bench.definitions = kept.with_only([right])
-            try:
-                mended = again()
-                wrong = [
-                    x for x in own if mended.holds and not _agrees(context, bench, x, right).holds
-                ]
-            finally:
-                bench.definitions = kept
-            if mended.holds and wrong:
-                return mended, wrong, right
-    return None
-
-
-def _agrees(context: Context, bench: Bench, typed: Definition, right: Definition) -> Outcome:
-    trial = Trial(context, bench.definitions.with_only([right]), [typed.use, typed.body])
-    return trial.compare(both(typed.use, typed.body))
-
-
-def departure(
-    bench: Bench, context: Context, typed: Definition, right: Definition, span: Span | None
-) -> tuple[str, str, Span | None]:
-    """A point at which a definition is wrong, the likely slip, and where that is."""
-    outcome = _agrees(context, bench, typed, right)
-    trial = Trial(context, bench.definitions.with_only([right]), [typed.use, typed.body])
-    hint, place = slips.mending(
-        typed.body, lambda x: trial.compare(both(typed.use, x), worlds=2).holds
-    )
-    example = outcome.example.replace("the left side is", "the model gives").replace(
-        "the right side", "this"
-    )
-    return (
-        example or "any values",
-        hint,
-        place if place and span and place.source == span.source else span,
-    )
-
-
-def suppose(bench: Bench, outcome: Outcome, again: Callable[[], Outcome]) -> Outcome | None:
-    """A name that is explained only in words may be one of the model's quantities."""
-    context, kept = outcome.context, bench.definitions
-    if context is None or not context.model.clauses:
-        return None
-    whole = terms.listed(outcome.terms)
-    calls = {
-        each.args[0].family: each
-        for each in whole.find("apply")
-        if not kept.of(each.args[0], is_parameter=False)
-    }
-    plain = {each.family: each for each in whole.find("symbol") if each.family in outcome.unknown}
-    plain |= {
-        x.family: x
-        for name in outcome.names
-        for x in name.body.find("symbol")
-        if x.family in outcome.unknown
-    }
-    choices = []
-    for each in (calls or plain).values():
-        name, actuals = (each.args[0], each.args[1:]) if each.op == "apply" else (each, ())
-        own = terms.listed([whole, *(x.body for x in outcome.names)])
-        ranges = [
-            context.ranges.of(terms.offset(x)[0].data, _scope(own, each)) if x.free else ""
-            for x in name.args
-        ]
-        name = terms.symbol(
-            name.data.letter,
-            *(terms.index(f"#{at}'") if x.free else x for at, x in enumerate(name.args)),
-        )
-        indices = [
-            (x.data, own_range)
-            for x, own_range in zip(name.args, ranges, strict=True)
-            if x.op == "index"
-        ]
-        groups = [x for x in actuals if x.op == "parameters"]
-        formals = tuple(quantities.at(x) for x, _ in zip((PLAIN, OLD), groups, strict=False))
-        formals = tuple(next(own) if x in groups else x for own in [iter(formals)] for x in actuals)
-        is_function = name.data.letter in _CUSTOMARY
-        if actuals and not is_function:
-            return None
-        found = _stand_ins(context, name, formals, indices, PLAIN)
-        is_q = name.data.letter in words.Q_LETTERS
-        found = (x for x in found if not is_function or is_q == ("expected" in x.quantity))
-        choices.append(
-            [
-                x
-                for x in found
-                if (x.body.op == "call" or "likelihood" in x.quantity) == is_function
-            ][:5]
-        )
-    for chosen in itertools.islice(itertools.product(*choices), 8) if 0 < len(choices) <= 2 else ():
-        bench.definitions = kept.with_only(chosen)
-        try:
-            found_outcome = again()
-        finally:
-            bench.definitions = kept
-        if found_outcome.holds and set(chosen) <= found_outcome.names:
-            for each_name in chosen:
-                each_name.is_supposed = True
-                keep(bench, each_name)
-                found_outcome.says.append(
-                    f"taking {shown_family(each_name.name)} to be {each_name.quantity}"
-                )
-            return found_outcome
-    return None
-
-
-def _scope(whole: Term, part: Term) -> Term:
-    """The bodies of the sums that hold a part, with the whole: where its indices' ranges show."""
-    return terms.listed(
-        [*(x.args[0] for x in whole.find("sum", "product") if part in x.walk()), whole]
-    )
-
-
-def optimum(bench: Bench, statement: Statement, side: Side) -> tuple[Outcome, Update | None]:
-    """θ = arg max of something, with no formula for it. That must be Q, or the likelihood."""
-    found: list[Update] = []
-
-    def attempt(own: Attempt) -> Outcome:
-        form, best = own.read(statement.sides[0].tree, is_head=True), own.read(side.tree)
-        subject = updates.subject_of(own.context, form)
-        if subject is None or best.op != "argmax":
-            return Outcome(Status.UNREAD, "this is not one of the model's parameters")
-        update, body = Update(form, best), best.args[0]
-        trial = own.trial(body)
-        seen = quantities.first_value(trial, body)
-        seen.terms = [body]
-        if not seen.holds:
-            return seen
-        letters = [] if subject.op == "parameters" else [subject.data.letter]
-        ranges = {x: own.context.ranges.of(x, body) for x in body.free}
-        for letter in ranges:  # each member maximises its own term
-            body = terms.summed(body, letter)
-        match = quantities.as_objective(replace(trial, about=[body]), body, seen, letters)
-        if match is None or match.factor * best.data < 0 or not (letters or match.is_whole):
-            is_known = (
-                bool(own.context.model.clauses) and not seen.unknown and update.mark.endswith(NEW)
-            )
-            message = (
-                "what is maximised is neither Q nor the likelihood"
-                if match is None
-                else "this is not the maximum of Q in all of these"
-            )
-            return replace(
-                seen,
-                status=Status.FAILS
-                if (is_known and match is None)
-                or (is_known and match and match.factor * best.data < 0)
-                else Status.UNDECIDED,
-                message=message,
-                example="any values",
-            )
-        is_step = match.quantity.kind == EXPECTED or (
-            match.quantity.kind == quantities.LIKELIHOOD and bool(letters)
-        )
-        update.standard = updates.NUMERICAL if is_step else ""
-        found.append(update)
-        return replace(seen, says=[f"the maximum of {match.quantity.words}"])
-
-    outcome = bench.best(attempt, statement)
-    if not outcome.holds and bench.is_lenient:
-        outcome = (
-            suppose(
-                bench,
-                replace(outcome, context=outcome.context or bench.contexts[0]),
-                lambda: bench.best(attempt, statement),
-            )
-            or outcome
-        )
-    return outcome, found[-1] if outcome.holds else None
-
-
-def is_stopping_rule(statement: Statement, outcome: Outcome) -> bool:
-    """Whether it says that the change from one iterate to the next is below some tolerance."""
-    if statement.signs not in (("<",), ("<=",)) or len(outcome.terms) < 2:
-        return False
-    change, limit = outcome.terms[:2]
-    is_tolerance = (
-        all(x.family in outcome.unknown for x in limit.find("symbol")) and limit != terms.ZERO
-    )
-    has_steps = re.search(r"[+-] ?1|new|old", statement.sides[0].span.text)
-    return (
-        is_tolerance
-        and bool(has_steps and change.find("neg"))
-        and not limit.find("apply", "chance")
-    )
-
-
-def is_stipulation(statement: Statement, outcome: Outcome) -> bool:
-    """Whether a write-up is laying something down, such as a constraint or an example's values."""
-    if (len(statement.sides) > 2 and set(statement.signs) - set(ORDERS)) or len(outcome.terms) < 2:
-        return False
-    left, right = outcome.terms[:2]
-    if statement.conditions and outcome.status is Status.FAILS:
-        return False
-    if statement.signs[0] == "~":
-        return outcome.status is not Status.FAILS and not left.args[1].args
-    is_number = [
-        not each.find("symbol", "chance", "mean", "parameters", "index", "whole", "any law")
-        for each in (left, right)
-    ]
-    is_simple = [
-        x.op in ("symbol", "parameters") or (x.op == "pow" and x.args[0].op == "symbol")
-        for x in (left, right)
-    ]
-    if (any(is_number) and any(is_simple)) or all(is_simple):
-        return True
-    is_constraint = (
-        right == terms.ONE and left.op in ("sum", "add") and outcome.status is Status.UNDECIDED
-    )
-    return is_constraint and not outcome.trace.asks_model

@@ -3,6 +3,7 @@
 - `describing`: a model in words.
 - `models`: the models that a page states.
 - `document`: a whole write-up, with no declarations.
+- `declared`, `book`: a book's page, one display at a time, with its declarations.
 """
 
 from embook.derive.page.document import Algorithm, Finding, Item, Report, judge_document

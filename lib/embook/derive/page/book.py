@@ -65,6 +65,10 @@ class Page:
                 self._judge(item, statements(latex, macros), marked)
         except Unreadable as error:
             self.judge.remarks.append(Remark(item, UNREAD, error.problem, error.span))
+        except SURPRISES:
+            self.judge.remarks.append(
+                Remark(item, UNREAD, "it could not be read", Span(latex, 0, len(latex)))
+            )
         return [each for each in self.judge.remarks if each.item == item]
 
     def _judge(self, item: int, found: Sequence[Statement], marked: Marked) -> None:

@@ -144,8 +144,8 @@ class _Document:
         for each in self.sections:
             self._furnish(each)
         self.general = contexts.general(self.notation)
-        for context in filter(None, [self.general]):
-            self._learn_ranges(context)
+        if self.general is not None:
+            self._learn_ranges(self.general)
         for at in range(len(self.items)):
             for statement in self.read[at]:
                 self._take(at, statement)
@@ -187,10 +187,13 @@ class _Document:
                 found = statements(item.latex, macros, reads_labels=True)
             except Unreadable as error:
                 self.judge.remarks.append(Remark(at, UNREAD, error.problem, error.span))
+            except SURPRISES:
+                self.judge.remarks.append(Remark(at, UNREAD, "it could not be read", None))
             self.read.append([*self._continued(found)])
         given = statements(self.model, macros) if self.model is not None else []
         for each in [*given, *(x for own in self.read for x in own)]:
-            self.notation.survey(each)
+            with suppress(*SURPRISES):
+                self.notation.survey(each)
         return given
 
     def _continued(self, found: Sequence[Statement]) -> Iterator[Statement]:

@@ -78,3 +78,4 @@ ACCENT = re.compile(r"\\(hat|tilde|bar|check|breve|dot) (.*)")
 INDEX_LETTERS = frozenset("ijklnmts") | {r"\ell"}
 LIKELIHOOD_LETTERS = frozenset({r"\ell", "l", "L", "ll", r"\mathcalL", r"\mathcall"})
 Q_LETTERS = frozenset({"Q", r"\mathcalQ"})
+CUSTOMARY = LIKELIHOOD_LETTERS | Q_LETTERS | {"ELBO"}  # these must be one of the model's objectives
