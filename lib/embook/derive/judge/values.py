@@ -447,7 +447,8 @@ def _steps(point: Point, term: Term) -> Iterator[int]:
     if name in point.world.ranges.ragged:
         members = [*point.world.members(name, point.indices.get(ROW, 1))]
     members = members or [1, 0]
-    if low == high == NONE:
+    is_all = point.world.model.is_general and low == terms.ONE and high.op == "symbol"
+    if low == high == NONE or (is_all and name in point.world.ranges.outcomes):
         return iter(members)
     first = members[0] if low == NONE else whole_number(point, low)
     if high == terms.number(math.inf):

@@ -301,6 +301,8 @@ class Reader:
         match base.kind, base.text:
             case "number", _:
                 found = terms.number(float(base.text))
+            case "fence", "|" if (row := self._row_of_set(base.inside)) is not None:
+                found = terms.summed(terms.call("one", row), "¯")
             case "fence", _ if base.text in words.BRACKETS:
                 found = terms.call(words.BRACKETS[base.text], self.term(base.inside))
             case "fence" | "group", _:
@@ -317,6 +319,12 @@ class Reader:
             case _:
                 raise Unreadable(f"{piece.span.quoted} is not read here.", piece.span)
         return self.scripted(found, piece.scripts)
+
+    def _row_of_set(self, node: Node) -> Term | None:
+        """One observation, if this is the set of them all, as D is in |D|."""
+        rows = [each for each in self.notation.model.observed if len(each.args) == 1]
+        is_set = key(node) in ("D", r"\mathcalD") and not self.notation.is_symbol(key(node))
+        return terms.symbol(rows[0].data.letter, terms.index("¯")) if is_set and rows else None
 
     def _table(self, table: Node) -> Term:
         rows = [row.parts for row in table.parts]
