@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
-from embook.derive.judge import quantities, slips
+from embook.derive.judge import quantities, slips, work
 from embook.derive.judge.bench import Bench
 from embook.derive.judge.comparing import Outcome, Trial, both, shown_family
 from embook.derive.judge.context import Context
@@ -57,6 +58,17 @@ def _stand_ins(
 
 
 def blame(
+    bench: Bench, outcome: Outcome, again: Callable[[], Outcome]
+) -> tuple[Outcome, list[Definition], Definition] | None:
+    """As `_culprit`, with a share of the work. If that runs out, the fault is not placed."""
+    with suppress(work.TooMuchWork), work.limited(work.FOR_BLAME):
+        return _culprit(bench, outcome, again)
+    outcome.status = Status.UNDECIDED
+    outcome.message = "it does not hold, but the slip may be in a name that it uses"
+    return None
+
+
+def _culprit(
     bench: Bench, outcome: Outcome, again: Callable[[], Outcome]
 ) -> tuple[Outcome, list[Definition], Definition] | None:
     """If mending a name makes a line hold: that outcome, its wrong definitions, and the right."""

@@ -475,7 +475,9 @@ def _is_a_list(statement: Statement) -> bool:
 
 
 def _is_slight(statement: Statement) -> bool:
-    """Inline, z = k or K = 2 is a part of a sentence, and no claim."""
+    """Inline, z = k or K = 2 is a part of a sentence, and a worked number cannot be checked."""
+    if any(x.kind == "number" and "." in x.text for side in statement.sides for x in side.tokens):
+        return True
     return (
         min(len(each.tokens) for each in statement.sides) < 2
         and max(len(each.tokens) for each in statement.sides) < 8

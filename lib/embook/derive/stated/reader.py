@@ -141,6 +141,8 @@ class Reader:
             return self.scripted(Term("parameters", (), mark), powers)
         subscripts = self.subscripts(under)
         variable = notation.variable(letter)
+        if letter == "N" and not subscripts and variable != letter:
+            variable = None  # the total of the counts n_A, n_B and so on
         subscripts = self.of_a_name(letter, subscripts)
         if variable is not None and mark:  # a name, such as that of its expectation
             found: Term | None = terms.symbol(f"{variable}^{{(t)}}", *subscripts)
