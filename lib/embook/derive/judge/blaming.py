@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from embook.derive.judge import quantities, slips, work
 from embook.derive.judge.bench import Bench
-from embook.derive.judge.comparing import Outcome, Trial, both, shown_family
+from embook.derive.judge.comparing import Outcome, Status, Trial, both, shown_family
 from embook.derive.judge.context import Context
 from embook.derive.judge.definitions import Definition
 from embook.derive.judge.naming import keep
@@ -42,7 +42,7 @@ def _stand_ins(
             for x in each
         ]
     found += [] if formals and not indices else quantities.fitting(context, indices, mark)
-    for each in found:
+    for each in sorted(found, key=lambda x: x.kind == quantities.DENSITY):
         term = (
             terms.call("exp", each.term)
             if name.data.letter == "L" and not indices and each.kind != EXPECTED
@@ -78,7 +78,7 @@ def _culprit(
     taken = {each.quantity for each in kept if not each.is_supposed}
     suspects = [x for x in kept if x in outcome.names and not x.is_update and not x.quantity]
     widests = (max(kept.overlapping(x.name), key=lambda y: len(y.name.free)) for x in suspects)
-    for widest in [*dict.fromkeys(widests)][:_MOST_SUSPECTS]:
+    for widest in [x for x in dict.fromkeys(widests) if not x.quantity][:_MOST_SUSPECTS]:
         own = kept.overlapping(widest.name)
         name = replace(widest.name, args=tuple(terms.offset(x)[0] for x in widest.name.args))
         use = replace(widest, name=name).use

@@ -8,7 +8,7 @@ from contextvars import ContextVar
 
 FOR_A_DOCUMENT = 700_000  # after which each statement has a small share
 FOR_A_STATEMENT = 150_000  # one is an operation on single numbers
-FOR_BLAME = 110_000
+FOR_BLAME = 200_000
 FOR_A_HINT = 25_000
 _left: ContextVar[list[float] | None] = ContextVar("work left", default=None)
 
