@@ -119,7 +119,8 @@ class Notation:
             return letter
         if letter in ("o", "O") and letter.swapcase() not in known and self.model.is_chain:
             seen = [each.data.letter for each in self.model.observed]  # its values, by custom
-            return seen[0] if len(seen) == 1 and not self.is_symbol(letter) else None
+            is_free = bool(self.model.hidden) and not self.is_symbol(letter)
+            return seen[0] if len(seen) == 1 and is_free else None
         other = letter.removeprefix(r"\mathcal")
         is_taken = self.is_symbol(letter) or self.is_size(letter) or letter == r"\mathcalN"
         return next((x for x in (other, other.swapcase()) if x in known and not is_taken), None)
