@@ -96,3 +96,37 @@ def test_a_wrong_objective_is_false_once_its_right_derivative_is_given():
     slope = r"\frac{\partial J}{\partial\lambda} = \sum_i w_i (1 / \lambda - y_i)"
     verdicts = [each.verdict for each in judged([MIXTURE, E_STEP, objective, slope]).findings]
     assert verdicts[2:] == ["false", "numerical"]
+
+
+@pytest.mark.parametrize(
+    ("condition", "verdict"), [("p^{(t)} > 1/2", "incomplete"), (r"\sum_i w_i > 0", "confirmed")]
+)
+def test_an_update_must_cover_every_case(condition, verdict):
+    lines = [MIXTURE, E_STEP, WEIGHT, rf"{RATE} \text{{ if }} {condition}"]
+    report = judge_document([Item(latex, line) for line, latex in enumerate(lines)])
+    assert report.algorithm.verdict == verdict
+
+
+def test_a_wrong_page_that_overwrites_a_parameter_called_pi_is_judged():
+    lines = [
+        MIXTURE.replace("(p)", r"(\pi)") + r", \quad \pi \sim \mathrm{Beta}(a, b)",
+        r"w_i = \frac{\pi \lambda e^{-\lambda y_i}}{\pi e^{-\lambda y_i} + (1 - \pi) e^{-y_i}}",
+        r"\pi \gets \frac{\sum_i w_i + a - 1}{n + a + b - 2}",
+        r"\lambda \gets \frac{\sum_i w_i}{\sum_i w_i y_i}",
+    ]
+    report = judge_document([Item(latex, line) for line, latex in enumerate(lines)])
+    assert report.algorithm.verdict == "wrong"
+
+
+@pytest.mark.parametrize(("limit", "verdict"), [("3", "incomplete"), ("K", "confirmed")])
+def test_an_e_step_for_three_components_is_not_the_algorithm_for_any_number(limit, verdict):
+    joint = r"\pi_# \lambda_#^{y_i} e^{-\lambda_#}"
+    lines = [
+        r"P(z_i = k) = \pi_k, y_i \mid z_i = k \sim \mathrm{Poisson}(\lambda_k), k = 1, \dots, K",
+        rf"w_{{ik}} = \frac{{{joint.replace('#', 'k')}}}"
+        rf"{{\sum_{{j=1}}^{limit} {joint.replace('#', 'j')}}}",
+        r"\pi_k^{\text{new}} = \frac{1}{n} \sum_i w_{ik}",
+        r"\lambda_k^{\text{new}} = \frac{\sum_i w_{ik} y_i}{\sum_i w_{ik}}",
+    ]
+    report = judge_document([Item(latex, line) for line, latex in enumerate(lines)])
+    assert report.algorithm.verdict == verdict

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
@@ -120,6 +121,16 @@ class Trial:
                     yield met
             except NO_VALUE:
                 continue
+
+    def leaves_out_points(self, worlds: int = 3) -> bool:
+        """Whether its conditions fail at some of the points that would otherwise be tried."""
+        if not self.conditions:
+            return False
+        unconditional = replace(self, about=[*self.about, *self.conditions], conditions=())
+        return any(
+            len([*self.points(world)]) < len([*unconditional.points(world)])
+            for world in itertools.islice(self.context.worlds(), worlds)
+        )
 
     def _met(self, point: Point) -> Point | None:
         for each in self.conditions:

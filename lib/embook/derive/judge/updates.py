@@ -147,6 +147,8 @@ class Checking:
         form, value = attempt.read(self.head.tree, is_head=True), attempt.read(self.side.tree)
         if self.statement.signs[0] == PROPORTIONAL:
             value = terms.div(value, terms.summed(value, form.free[-1]))
+        if values.solved_for(form, value) is None:
+            raise NoValue("in this reading it is not the value of a parameter")
         update, choose = (
             Update(form, value, self.earlier, beside=self.beside),
             attempt.reading.choose,
@@ -212,13 +214,26 @@ class Checking:
     def _against(self, standard: Standard, attempt: Attempt) -> Outcome:
         update, trial = self._read(attempt)
 
+        # The numbers of components at which it was tried, and those at which it had a value.
+        tried, valued = set[int](), set[int]()
+
         def pair(point: Point) -> tuple[Array, Array]:
+            tried.add(point.world.sizes.outcomes)
             typed = point(update.value)
+            valued.add(point.world.sizes.outcomes)
             true = point.within(standard(point, update), lambda inner: inner(update.plain))
             point.trace.noise = max(point.trace.noise, 1e-7 * (1 + float(np.abs(true).max())))
             return true, values.fitted(typed, update.value, true)
 
-        return trial.compare(pair)
+        outcome = trial.compare(pair)
+        if outcome.holds and tried != valued and attempt.context.ranges.outcomes:
+            count = min(tried - valued)
+            message = f"it has no value when there are {count} components, which the model allows"
+            return replace(outcome, status=Status.UNDECIDED, message=message)
+        if outcome.holds and trial.leaves_out_points():
+            message = "it is given only if a condition holds, and an update must cover every case"
+            return replace(outcome, status=Status.UNDECIDED, message=message)
+        return outcome
 
     def _explained(self, outcome: Outcome, seen: Outcome, has_old: bool) -> Outcome:
         assert self.update is not None
