@@ -47,6 +47,7 @@ lab: $(VENV)/.has-lab
 mutate: $(VENV)/.has-book
 	$(BIN)/python -m tests.claims --count 20000 --limit 2 --record book/_claim-counts.md
 	$(BIN)/embook mutate --record book/_mutation-counts.md
+	$(BIN)/python -m tests.pages --count 2000 --seed 20000 --record book/_page-counts.md
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/run.py

@@ -13,7 +13,7 @@ from .models.model import DOMAINS, RANGES, SIZES, line, name_of, subscripts
 def _normal(x, mean, variance):
     if np.ndim(variance) == 0:
         return math.exp(-((x - mean) ** 2) / (2 * variance)) / math.sqrt(2 * math.pi * variance)
-    distance = ((x - mean).T @ np.linalg.solve(variance, x - mean)).item()
+    distance = (np.transpose(x - mean) @ np.linalg.solve(variance, x - mean)).item()
     return math.exp(-distance / 2) / math.sqrt(np.linalg.det(2 * math.pi * variance))
 
 
