@@ -37,12 +37,19 @@ def assert_same(one, other):
         pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
 
 
+def assert_same_but_for_the_last_bits(one, other):
+    """Code that Numba has just compiled rounds differently from the same code read from disk."""
+    for ours, theirs in zip(one, other, strict=True):
+        pd.testing.assert_frame_equal(ours, theirs, check_exact=False, rtol=1e-10, atol=0)
+
+
 def test_threads_and_processes(cases, serially):
     assert_same(everything(cases["exponential"], None), serially)
     spawn = multiprocessing.get_context("spawn")
-    for executor in (ThreadPoolExecutor(3), ProcessPoolExecutor(1, spawn)):
-        with executor:
-            assert_same(everything(cases["exponential"], executor), serially)
+    with ThreadPoolExecutor(3) as executor:
+        assert_same(everything(cases["exponential"], executor), serially)
+    with ProcessPoolExecutor(1, spawn) as executor:
+        assert_same_but_for_the_last_bits(everything(cases["exponential"], executor), serially)
 
 
 def test_dask_even_when_a_worker_is_lost(cases, serially, tmp_path):
@@ -73,10 +80,10 @@ def test_dask_even_when_a_worker_is_lost(cases, serially, tmp_path):
         distributed.Client(cluster) as client,
     ):
         executor = client.get_executor()
-        assert_same(everything(case, executor), serially)
+        assert_same_but_for_the_last_bits(everything(case, executor), serially)
         survived = em.study(models, case.truth, executor=Unlucky(), **options)
     assert marker.exists()
-    assert_same([survived.estimates], serially[-1:])
+    assert_same_but_for_the_last_bits([survived.estimates], serially[-1:])
 
 
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")

@@ -24,7 +24,7 @@ from embook.fitting.vectorised import VectorisedRuns, sweeps_for
 _STEP_SECONDS = 1.5e-4
 _SQUAREM_STEPS, _OTHER_STEPS = 60, 200
 # A job of small runs is compiled if it gains this much. What is on disk or loaded plays no part,
-# so that it gives the same bits whatever was run before it.
+# so that it takes the same path whatever was run before it.
 _LEAST_GAIN_SECONDS = 3
 # For a kernel that does not say what it costs.
 _COMPILE_SECONDS = 5
@@ -64,7 +64,7 @@ def starts_compiled(surface: Surface, *, sketched: bool) -> bool:
     """Whether to try starts in compiled code.
 
     A kernel that makes whole runs is quick enough in NumPy, so nobody waits for it. A small sample
-    never uses it, and so gives the same bits whatever was run before.
+    never uses it, and so takes the same path whatever was run before.
     """
     if isinstance(kernel := surface.kernel, Runner):
         return sketched and kernel.runs_loaded and surface.data.rows <= _COMPILED_LOOP_ROWS

@@ -88,7 +88,7 @@ def switching(entry: Entry, saving: float, plain: Sweep, compiled: Callable[[], 
             entry.forgone += saving
             gain = entry.forgone + _SWEEPS_AHEAD * saving
             # To look on the disk takes longer than a small sweep, so that is left until it matters.
-            if entry.loaded or (gain >= _LOAD_SECONDS and gain >= price()):
+            if (entry.loaded or gain >= _LOAD_SECONDS) and gain >= price():
                 sweep = compiled()
         return sweep(vector)
 
