@@ -174,22 +174,18 @@ def test_a_readers_coinciding_components_have_the_same_form():
     assert "unstable" in fit.bootstrap(3).warnings[0]
 
 
-def test_a_readers_bootstrap_does_not_depend_on_the_order_of_the_rows():
+def test_a_readers_bootstrap_with_weights_does_not_depend_on_the_order_of_the_rows():
     y, start = rng(0).poisson([2, 12] * 30), {"weights": [0.5, 0.5], "rates": [2, 12]}
-    one, other = (OwnMixture(y=rows).fit(start).bootstrap(5) for rows in (y, y[::-1]))
-    assert one["rates"] == pytest.approx(other["rates"], rel=1e-6)
-
-
-def test_nor_does_a_chains_depend_on_the_order_of_its_sequences():
-    blocks = rng(0).poisson(np.tile([2, 2, 12, 12, 2, 12], (12, 1)))
-    labels, family = np.repeat(np.arange(12), 6), em.families.Poisson()
     one, other = (
-        em.HiddenMarkov(y.ravel(), family, sequences=labels).fit(starts=1).bootstrap(5)
-        for y in (blocks, blocks[::-1])
+        OwnMixture(y=rows, weights=[1] * 60).fit(start).bootstrap(5) for rows in (y, y[::-1])
     )
     assert one["rates"] == pytest.approx(other["rates"], rel=1e-6)
-    # Every sequence opens in the first state, so neither chance of opening has an error.
-    assert np.isnan(one["initial"]).all()
+
+
+def test_neither_of_two_chances_on_a_boundary_has_a_bootstrap_error():
+    y, labels = rng(0).poisson([2, 2, 12, 12, 2, 12] * 12), np.repeat(np.arange(12), 6)
+    fit = em.HiddenMarkov(y, em.families.Poisson(), sequences=labels).fit(starts=1)
+    assert np.isnan(fit.bootstrap(5)["initial"]).all()
 
 
 def test_an_estimate_of_zero_is_not_printed_as_rounding_error():

@@ -143,20 +143,13 @@ def _refit(
         samples = (redrawn(surface.model, source, streams.rewound_to(i)) for i in numbers)
         return [run_all(surface.on(rows), start[None], schedule, compiled)[0] for rows in samples]
     weights = np.ones(data[data.group].max() + 1) if data.group else data.weights
-    order = slice(None) if stands(surface.model, "sums_over_rows") else _sorted_units(data)
+    # A table is drawn from in sorted order, so that the order of its rows does not matter. A
+    # reader's plain rows and groups are not sorted, because stored books hold those draws.
+    plain = data.group or data.frequencies is None or stands(surface.model, "sums_over_rows")
+    order = slice(None) if plain else np.lexsort(data.side_by_side().T[::-1])
     times = np.empty((len(numbers), len(weights)))
     times[:, order] = resample(weights[order], streams, numbers)
     return run_all(surface, np.tile(start, (len(numbers), 1)), schedule, compiled, times)
-
-
-def _sorted_units(data: Data) -> Array:
-    """The rows or the groups in order of their values, so that the order given does not matter."""
-    if data.group is None:
-        return np.lexsort([data.weights, *data.side_by_side().T[::-1]])
-    values = np.column_stack([data[key] for key in data.columns if key != data.group])
-    values, codes = np.nan_to_num(values, nan=np.inf), data[data.group]
-    groups = np.split(values[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
-    return np.array(sorted(range(len(groups)), key=lambda code: groups[code].tolist()))
 
 
 def resample(weights: Array, streams: Streams, numbers: range) -> Array:
