@@ -3,12 +3,14 @@
 Components come in ascending order, and those that coincide share their weight equally.
 """
 
+from functools import cache
+
 import numpy as np
 
 from embook._typing import Array
 from embook.fitting import diagnosis
 from embook.fitting.stop import QUIET
-from embook.fitting.surface import Surface
+from embook.fitting.surface import Point, Surface
 
 # Entries further apart than this, in standard units, are not tied.
 _NEAR = 1e-4
@@ -22,15 +24,19 @@ def ascending(surface: Surface, vector: Array) -> Array:
     values = surface.to_user(vector)
     sizes = np.abs(surface.matrix) @ np.maximum(np.abs(vector), 1)
 
+    @cache
+    def point() -> Point:
+        return surface.compiled().at(vector)
+
     def tied(one: int, other: int) -> bool:
         gap = abs(values[one] - values[other])
         if not gap or gap > _NEAR * sizes[one] or not surface.has_likelihood:
             return not gap
         move = np.zeros(len(values))
         move[[one, other]] = values[other] - values[one], values[one] - values[other]
-        exchanged = surface.at(vector + np.linalg.solve(surface.matrix, move))
+        exchanged = point().surface.at(vector + np.linalg.solve(surface.matrix, move))
         with np.errstate(all="ignore"):
-            level = surface.height(vector)
+            level = point().height
             return exchanged.sound and bool(surface.keeps_level(exchanged.height, level, QUIET))
 
     return surface.labels.ascending(values, tied)
