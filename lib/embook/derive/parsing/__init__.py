@@ -5,7 +5,7 @@
 - `names`, `scope`: what has been declared, and where it stands in that tree.
 - `reader`, with `symbols`, `calls`, `chance`, `sums`, `derivatives` and `meaning`: the formula.
 - `plain`, `from_sympy`: the other two kinds of input.
-- `chains`, `equations`: a whole display. `text`: one formula.
+- `links`, `chains`, `equations`: a whole display. `text`: one formula.
 """
 
 from embook.derive.parsing.equations import Chain, Side, read_equations

@@ -14,6 +14,7 @@ from embook.derive.parsing.brackets import CLOSERS, LAYOUT, OPENERS
 from embook.derive.parsing.chains import Cut, cut
 from embook.derive.parsing.characters import Raw, scan
 from embook.derive.parsing.grammar import syntax
+from embook.derive.parsing.links import ASIDE, ASSUMING, CONDITION, CONSEQUENCE
 from embook.derive.parsing.macros import Macro
 from embook.derive.parsing.nodes import Node
 from embook.derive.parsing.source import Span, Unreadable
@@ -24,12 +25,6 @@ ORDERS = ("<", "<=", ">", ">=")
 PROPORTIONAL = r"\propto"
 _ASSIGNMENTS = (":=", r"\gets", r"\leftarrow")
 _SIGNS = dict.fromkeys((*_ASSIGNMENTS, "=:"), "=")
-_CONDITION = re.compile(r"if|when(ever)?|for( all| each| every| any)?|given|provided( that)?|at")
-_ASIDE = re.compile(r"where|with|such that|subject to|s\.t\.")
-_CONSEQUENCE = re.compile(
-    r"implies|iff|so( that)?|hence|thus|therefore|i\.e\.|(which )?(gives|yields)|giving"
-)
-_ASSUMING = re.compile(r"assum(e|ing)( that)?|suppose( that)?")
 _NUMBERING = re.compile(r"\(\d+\w?\)\s*(?=\\q?quad)")
 
 
@@ -79,15 +74,15 @@ class Statement:
 
     @property
     def is_aside(self) -> bool:
-        return bool(_ASIDE.fullmatch(self.link))
+        return bool(ASIDE.fullmatch(self.link))
 
     @property
     def is_consequence(self) -> bool:
-        return bool(_CONSEQUENCE.fullmatch(self.link))
+        return bool(CONSEQUENCE.fullmatch(self.link))
 
     @property
     def is_assumption(self) -> bool:
-        return bool(_ASSUMING.fullmatch(self.link))
+        return bool(ASSUMING.fullmatch(self.link))
 
     @property
     def words(self) -> str:
@@ -125,7 +120,7 @@ def statements(
             latest[-1].append(chain)
         elif latest and is_beside and not is_last and (chain.link == "and" or is_order):
             latest.append([chain])
-        elif _CONDITION.fullmatch(chain.link) or (chain.is_aside and is_order and found):
+        elif CONDITION.fullmatch(chain.link) or (chain.is_aside and is_order and found):
             is_leading = not found or (chain.link == "if" and not is_beside)
             latest = waiting if is_leading else found[-1].conditions
             latest.append([chain])

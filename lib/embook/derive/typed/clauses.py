@@ -8,15 +8,10 @@ from dataclasses import dataclass, field
 
 from embook.derive.formulas.tree import Formula
 from embook.derive.parsing import Chain, Side, Unreadable
+from embook.derive.parsing.links import ASIDE, ASSUMING, CONDITION, CONSEQUENCE
 from embook.derive.parsing.nodes import Node, joined, key
 from embook.derive.sheet import ORDERS
 
-_CONDITION = re.compile(r"if|when(ever)?|for( all| each| every| any)?|given|provided( that)?|at")
-_ASIDE = re.compile(r"where|with|such that|subject to|s\.t\.")
-_CONSEQUENCE = re.compile(
-    r"implies|iff|so( that)?|hence|thus|therefore|i\.e\.|(which )?(gives|yields)|giving"
-)
-_ASSUMING = re.compile(r"assum(e|ing)( that)?|suppose( that)?")
 _JOINING = re.compile(r"|and|or|then|since|because|let|define")
 _RANGES = {
     "binary": (r"0,1",),
@@ -39,11 +34,11 @@ class Statement:
 
     @property
     def is_consequence(self) -> bool:
-        return bool(_CONSEQUENCE.fullmatch(self.link))
+        return bool(CONSEQUENCE.fullmatch(self.link))
 
     @property
     def is_assumption(self) -> bool:
-        return bool(_ASSUMING.fullmatch(self.link))
+        return bool(ASSUMING.fullmatch(self.link))
 
 
 def link_of(chain: Chain) -> str:
@@ -58,11 +53,11 @@ def statements(chains: Sequence[Chain]) -> tuple[list[Statement], list[Chain], l
     in_condition = False
     for chain in chains:
         link = link_of(chain)
-        known = (_CONDITION, _ASIDE, _CONSEQUENCE, _ASSUMING, _JOINING)
+        known = (CONDITION, ASIDE, CONSEQUENCE, ASSUMING, _JOINING)
         words += [] if any(each.fullmatch(link) for each in known) else [chain.link]
         words += [*chain.remarks, *(x for x in chain.tags if not re.fullmatch(r"[\d.*a-z]{,5}", x))]
         goes_on = in_condition and link in ("", "and", "or") and _is_beside(chain, chains)
-        in_condition = bool(_CONDITION.fullmatch(link)) or goes_on
+        in_condition = bool(CONDITION.fullmatch(link)) or goes_on
         if _is_range(chain, in_condition):
             ranges.append(chain)
         elif not chain.signs and re.search(
@@ -74,7 +69,7 @@ def statements(chains: Sequence[Chain]) -> tuple[list[Statement], list[Chain], l
                 "This stands alone, and so claims nothing. Join it to an equation, or name it.",
                 chain.sides[0].span,
             )
-        elif in_condition or (_ASIDE.fullmatch(link) and set(chain.signs) <= set(ORDERS)):
+        elif in_condition or (ASIDE.fullmatch(link) and set(chain.signs) <= set(ORDERS)):
             is_leading = not found or (link == "if" and _starts_row(chain, chains))
             (waiting if is_leading else found[-1].conditions).append(chain)
         else:
@@ -84,7 +79,7 @@ def statements(chains: Sequence[Chain]) -> tuple[list[Statement], list[Chain], l
         found[-1].conditions += waiting
     elif waiting:
         raise Unreadable("This is a condition on nothing.", waiting[0].sides[0].span)
-    found.sort(key=lambda x: (not _ASIDE.fullmatch(x.link), "~" not in x.chain.signs))
+    found.sort(key=lambda x: (not ASIDE.fullmatch(x.link), "~" not in x.chain.signs))
     return found, ranges, words
 
 
